@@ -1,0 +1,25 @@
+"""Limit cycles, Floquet multipliers and intrinsic noise of SBML models."""
+
+from floquet_lna.errors import (
+    ConvergenceError,
+    FloquetLNAError,
+    FloquetLNAWarning,
+    ModelError,
+    NoCycleError,
+    SimulationError,
+    SteadyStateError,
+    UnsupportedModelError,
+)
+from floquet_lna.results import VERSION as __version__
+
+__all__ = [
+    "ConvergenceError",
+    "FloquetLNAError",
+    "FloquetLNAWarning",
+    "ModelError",
+    "NoCycleError",
+    "SimulationError",
+    "SteadyStateError",
+    "UnsupportedModelError",
+    "__version__",
+]

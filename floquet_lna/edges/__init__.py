@@ -1,0 +1,1 @@
+"""Plots, the report, the command line and the RoadRunner accessor."""

@@ -1,0 +1,45 @@
+"""What the package raises and warns. A message says what was found, where, and what to do."""
+
+import sys
+import warnings
+from pathlib import Path
+
+
+class FloquetLNAError(Exception):
+    """The base of every error about a model or a result. A wrong argument raises ValueError or TypeError."""
+
+
+class ModelError(FloquetLNAError):
+    """The model cannot be read, or is incomplete."""
+
+
+class UnsupportedModelError(FloquetLNAError):
+    """The model is valid, but what was asked has no meaning for it or uses a feature that is not handled."""
+
+
+class NoCycleError(FloquetLNAError):
+    """The model does not settle to an isolated, stable limit cycle."""
+
+
+class SteadyStateError(NoCycleError):
+    """A cycle was asked for, and the model settles to a stable steady state."""
+
+
+class ConvergenceError(FloquetLNAError):
+    """A numerical method could not reach its tolerance, so no number is given."""
+
+
+class SimulationError(FloquetLNAError):
+    """An exact simulation cannot start or go on."""
+
+
+class FloquetLNAWarning(UserWarning):
+    """A result is given, with a limit that the user should know of."""
+
+
+def warn(message: str) -> None:
+    """Issues a FloquetLNAWarning that points at the caller's line, outside the package."""
+    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, FloquetLNAWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""The deterministic attractor: finding it, refining it, and its Floquet decomposition."""

@@ -1,0 +1,70 @@
+"""What every result shares: a short summary, a notebook table, a plot and an xarray Dataset."""
+
+from __future__ import annotations
+
+import html
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+VERSION = "0.1.0"
+
+Array = NDArray[Any]
+
+
+class Result:
+    """A result cannot be changed once made. Subclasses set their fields through `vars(self)`."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable")
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        """A title, and rows of (label, text)."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        title, rows = self._summary()
+        width = max((len(label) for label, _ in rows), default=0)
+        text = "\n".join([title, *(f"  {label:{width}}  {value}" for label, value in rows)])
+        return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+    def _repr_html_(self) -> str:
+        title, rows = self._summary()
+        left = 'style="text-align:left"'
+        body = "".join(f"<tr><th {left}>{html.escape(k)}</th><td {left}>{html.escape(v)}</td></tr>" for k, v in rows)
+        return f'<table class="tex2jax_ignore"><caption {left}>{html.escape(title)}</caption>{body}</table>'
+
+    def plot(self, ax: Any = None, **options: Any) -> Any:
+        """Draws the result, on `ax` if given, and returns the axes. docs/api.md lists each result's options."""
+        # The one call that goes up the layers. It is made by name, so that matplotlib loads only when it is used.
+        return importlib.import_module("floquet_lna.edges.plots").plot(self, ax, **options)
+
+
+def labelled(values: ArrayLike, name: str, attrs: dict[str, Any] | None = None, **coords: Any) -> xr.DataArray:
+    """A DataArray whose dimensions are the keywords, in order."""
+    import xarray as xr
+
+    labels = {key: list(value) if isinstance(value, tuple) else value for key, value in coords.items()}
+    return xr.DataArray(np.asarray(values), labels, tuple(coords), name, attrs)
+
+
+def read_only(values: ArrayLike) -> Array:
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+def grid(values: ArrayLike, name: str) -> Array:
+    """The user's times, lags or frequencies, as a vector of finite floats."""
+    array = np.atleast_1d(np.asarray(values, dtype=float))
+    if array.ndim != 1 or not array.size or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be a number or a non-empty, one-dimensional sequence of finite numbers")
+    return array

@@ -1,0 +1,1 @@
+"""Exact stochastic simulation. Independent of the orbit layer."""
