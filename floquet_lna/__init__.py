@@ -10,6 +10,7 @@ from floquet_lna.errors import (
     SteadyStateError,
     UnsupportedModelError,
 )
+from floquet_lna.model.loading import load
 from floquet_lna.results import VERSION as __version__
 
 __all__ = [
@@ -22,4 +23,5 @@ __all__ = [
     "SteadyStateError",
     "UnsupportedModelError",
     "__version__",
+    "load",
 ]

@@ -9,7 +9,7 @@ from __future__ import annotations
 import difflib
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from floquet_lna.errors import ModelError
@@ -17,6 +17,13 @@ from floquet_lna.model.expression import ONE, ZERO, Expr
 from floquet_lna.results import VERSION
 
 Terms = tuple[tuple[int, Expr], ...]  # (index of a variable, expression), with no index twice
+
+
+def net_changes(reactants: Terms, products: Terms) -> Terms:
+    net = dict(products)
+    for i, used in reactants:
+        net[i] = ZERO if net.get(i) is used else net.get(i, ZERO) - used
+    return tuple((i, change) for i, change in sorted(net.items()) if change is not ZERO)
 
 
 @dataclass(frozen=True)
@@ -54,10 +61,7 @@ class Reaction:
     @property
     def changes(self) -> Terms:
         """The net change of each variable in one firing."""
-        net = dict(self.products)
-        for i, used in self.reactants:
-            net[i] = ZERO if net.get(i) is used else net.get(i, ZERO) - used
-        return tuple((i, change) for i, change in sorted(net.items()) if change is not ZERO)
+        return net_changes(self.reactants, self.products)
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,7 @@ class Network:
     time_unit: str = ""
     molecules_per_amount: float | None = None  # from the file's substance units, where they say
     notes: tuple[str, ...] = ()  # what was assumed in reading the model
+    source: str = field(default="", repr=False, compare=False)  # the flat SBML that it was read from
 
     def parameter_index(self, name: str) -> int:
         if name in self.parameter_ids:

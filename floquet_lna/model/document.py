@@ -1,0 +1,82 @@
+"""From a model's text to one flat SBML document of Level 2 or 3, refusing the features that have no meaning here."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from floquet_lna.errors import ModelError, UnsupportedModelError
+from floquet_lna.model.sources import Source
+from floquet_lna.model.translation import translate
+from floquet_lna.model.xml_tree import Element, parse_xml
+
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
+
+
+@dataclass(frozen=True)
+class Document:
+    text: str
+    model: Element
+    level: int
+
+
+def open_document(source: Source) -> Document:
+    if not source.is_xml:
+        return _checked(translate(source.text, "Antimony"), numbered=False)
+    text = _declared_as_utf8(source.text)
+    root = _sbml_root(text, source.is_original)
+    if root.get("level") == "1":
+        return _checked(translate(text, "Level 1 SBML"), numbered=False)
+    if "comp" in _required_packages(root):
+        return _checked(translate(text, "comp SBML"), numbered=False)
+    return _document(text, root)
+
+
+def _checked(text: str, numbered: bool) -> Document:
+    return _document(text, _sbml_root(text, numbered))
+
+
+def _declared_as_utf8(text: str) -> str:
+    """The text, with one declaration at its very start and every other line where it was."""
+    head = re.match(r"\s*(<\?xml\s[^>]*>)?", text)
+    skipped = head.group() if head else ""
+    return _DECLARATION + "\n" * skipped.count("\n") + text[len(skipped) :]
+
+
+def _required_packages(root: Element) -> list[str]:
+    required = (key.split()[0] for key in root.attributes if key.endswith(" required") and root.flag(key, False))
+    return [match[1] if (match := re.search(r"level3/version\d/(\w+)/", uri)) else uri for uri in required]
+
+
+def _sbml_root(text: str, numbered: bool) -> Element:
+    if re.search(r"<!doctype\s+html|<html[\s>]", text[:2000].partition("<sbml")[0], re.IGNORECASE):
+        raise ModelError("this is an HTML web page, not a model. Download the SBML file itself.")
+    root = parse_xml(text, numbered=numbered)
+    if root.tag != "sbml":
+        raise ModelError(f"this XML is not SBML: its root element is <{root.tag[:40]}>, not <sbml>.")
+    if root.get("level") not in ("1", "2", "3"):
+        raise ModelError(f"{root} has level={root.get('level')[:40]!r}. Levels 1, 2 and 3 can be read.")
+    if unknown := [name for name in _required_packages(root) if name != "comp"]:
+        raise UnsupportedModelError(
+            f"{root} requires the package {unknown[0]!r}, which is not supported. Only comp is."
+        )
+    return root
+
+
+def _document(text: str, root: Element) -> Document:
+    model = root.child("model")
+    if model is None:
+        raise ModelError("the SBML document is empty: it has no <model>.")
+    for rule in model.listed("listOfRules"):
+        if rule.tag == "algebraicRule":
+            raise UnsupportedModelError(
+                f"{rule} is an algebraic rule, which is not supported. Solve it for one variable, as an assignment rule."
+            )
+        if rule.tag not in ("assignmentRule", "rateRule"):
+            raise ModelError(f"{rule} is not a kind of rule that SBML Level {root.get('level')} has.")
+    for reaction in model.listed("listOfReactions"):
+        if reaction.flag("fast", False):
+            raise UnsupportedModelError(
+                f'{reaction} is marked fast, which is not supported. Give it large rate constants and fast="false".'
+            )
+    return Document(text, model, int(root.get("level")))

@@ -1,0 +1,7 @@
+"""How large a model may be. Each limit is far above what published models need; docs/models.md lists them."""
+
+FILE_BYTES = 50_000_000  # of a file, of text, and of anything unpacked
+ELEMENTS = 1_000_000  # in an XML document, with its submodels expanded
+NESTING = 1_000  # of XML elements, and of brackets in Antimony
+EXPANSION = 300_000  # operations that calls of function definitions expand to
+CONVERSION_SECONDS = 30  # for antimony or libsbml to translate a model

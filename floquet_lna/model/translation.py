@@ -1,0 +1,36 @@
+"""Runs translator.py, and turns its failures into messages."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+from functools import lru_cache
+from pathlib import Path
+
+from floquet_lna.errors import ModelError
+from floquet_lna.model import limits
+
+_SCRIPT = Path(__file__).with_name("translator.py")
+
+
+@lru_cache(maxsize=16)
+def translate(text: str, language: str) -> str:
+    """Flat SBML of Level 2 or 3, from "Antimony", "Level 1 SBML" or "comp SBML"."""
+    command = [sys.executable, "-P", str(_SCRIPT), language, *map(str, sys.path)]
+    try:
+        done = subprocess.run(
+            command, input=text.encode(errors="replace"), capture_output=True, timeout=limits.CONVERSION_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise ModelError(
+            f"the {language} was not translated within {limits.CONVERSION_SECONDS} s, which is the limit. "
+            "Convert it to flat SBML, and pass that."
+        ) from None
+    output = done.stdout.decode(errors="replace")
+    if done.returncode == 3:
+        raise ModelError(f"the {language} cannot be read: {' '.join(output.split())[:600]}")
+    if done.returncode:
+        last = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:300]
+        cause = last or "a formula may be too long or nested too deep"
+        raise ModelError(f"the translator of {language} stopped with status {done.returncode}: {cause}.")
+    return output
