@@ -1,5 +1,6 @@
 """Limit cycles, Floquet multipliers and intrinsic noise of SBML models."""
 
+from floquet_lna.edges import accessor as _accessor
 from floquet_lna.errors import (
     ConvergenceError,
     FloquetLNAError,
@@ -10,6 +11,7 @@ from floquet_lna.errors import (
     SteadyStateError,
     UnsupportedModelError,
 )
+from floquet_lna.model.bundled import models
 from floquet_lna.model.loading import load
 from floquet_lna.results import VERSION as __version__
 
@@ -24,4 +26,7 @@ __all__ = [
     "UnsupportedModelError",
     "__version__",
     "load",
+    "models",
 ]
+
+_accessor.install()

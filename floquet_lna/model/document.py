@@ -70,7 +70,7 @@ def _document(text: str, root: Element) -> Document:
     for rule in model.listed("listOfRules"):
         if rule.tag == "algebraicRule":
             raise UnsupportedModelError(
-                f"{rule} is an algebraic rule, which is not supported. Solve it for one variable, as an assignment rule."
+                f"{rule} is an algebraic rule, which is not supported. Rewrite it as an assignment rule."
             )
         if rule.tag not in ("assignmentRule", "rateRule"):
             raise ModelError(f"{rule} is not a kind of rule that SBML Level {root.get('level')} has.")

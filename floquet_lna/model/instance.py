@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,6 +17,11 @@ from floquet_lna.model.xml_tree import Element
 
 if TYPE_CHECKING:
     from roadrunner import RoadRunner
+
+
+def runner_class() -> Any:
+    """The base of all RoadRunners. Importing tellurium rebinds `roadrunner.RoadRunner` to a subclass of it."""
+    return importlib.import_module("roadrunner.roadrunner").RoadRunner
 
 
 def compile_instance(sbml: str) -> RoadRunner:

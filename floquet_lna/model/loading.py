@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, TypeAlias, Union
 
 from floquet_lna.errors import warn
 from floquet_lna.model.document import open_document
-from floquet_lna.model.instance import compile_instance, read_instance
+from floquet_lna.model.instance import compile_instance, read_instance, runner_class
 from floquet_lna.model.network import Network
 from floquet_lna.model.reader import read_network
 from floquet_lna.model.sources import find_source
@@ -24,7 +24,7 @@ def load(model: ModelLike) -> RoadRunner:
     `model` is a path (SBML, Antimony, gzip or a COMBINE archive), SBML or Antimony text, or a name from `models()`.
     Raises ModelError if it cannot be read, and UnsupportedModelError if it uses a feature that is not handled.
     """
-    return model if _is_instance(model) else compile_instance(read(model).source)
+    return model if isinstance(model, runner_class()) else compile_instance(read(model).source)
 
 
 def read(model: ModelLike) -> Network:
@@ -33,7 +33,7 @@ def read(model: ModelLike) -> Network:
         return model
     if isinstance(model, str | os.PathLike):
         network = read_network(open_document(find_source(model)))
-    elif _is_instance(model):
+    elif isinstance(model, runner_class()):
         network = read_instance(model)
     else:
         raise TypeError(f"a model is a RoadRunner, a path, text or a bundled model's name, not {type(model).__name__}")
@@ -41,9 +41,3 @@ def read(model: ModelLike) -> Network:
         more = f"; and {len(network.notes) - 5} more" if len(network.notes) > 5 else ""
         warn("; ".join(network.notes[:5]) + more + ".")
     return network
-
-
-def _is_instance(model: object) -> bool:
-    import roadrunner
-
-    return isinstance(model, roadrunner.RoadRunner)
