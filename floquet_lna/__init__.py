@@ -14,9 +14,11 @@ from floquet_lna.errors import (
 from floquet_lna.model.bundled import models
 from floquet_lna.model.loading import load
 from floquet_lna.results import VERSION as __version__
+from floquet_lna.simulation.ensemble import Ensemble, gillespie
 
 __all__ = [
     "ConvergenceError",
+    "Ensemble",
     "FloquetLNAError",
     "FloquetLNAWarning",
     "ModelError",
@@ -25,6 +27,7 @@ __all__ = [
     "SteadyStateError",
     "UnsupportedModelError",
     "__version__",
+    "gillespie",
     "load",
     "models",
 ]

@@ -1,0 +1,190 @@
+"""Exact stochastic simulation, and its result."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from floquet_lna.model.expression import Expr, Program, parameter, substitute, variable
+from floquet_lna.model.loading import ModelLike, read
+from floquet_lna.model.network import Network, Quantity
+from floquet_lna.parallel import worker_count
+from floquet_lna.results import Array, Result, grid, labelled
+from floquet_lna.simulation.lanes.layout import LANES
+from floquet_lna.simulation.lanes.method import Lanes
+from floquet_lna.simulation.runs import Plan, check_memory, map_blocks, plan, run_count
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_BLOCK_VALUES = 2**22
+_BLOCKS_PER_WORKER = 2
+
+
+class HasNetwork(Protocol):
+    @property
+    def network(self) -> Network: ...
+
+
+class Ensemble(Result):
+    """Independent runs of an exact simulation.
+
+    Attributes:
+        times: The output times. A value at time t includes every firing and event up to and including t.
+        firings: The number of firings, over all runs.
+        seed: The seed that was given or drawn. Passing it again gives the same runs.
+        system_size: Molecules per unit of SBML amount.
+    """
+
+    network: Network
+    times: Array
+    firings: int
+    seed: int
+    system_size: float
+    _molecules: Array  # the network's state, with counted variables in molecules
+    _plan: Plan
+
+    def __init__(self, made: Plan, times: Array, size: float, molecules: Array, firings: int) -> None:
+        times.flags.writeable = False
+        vars(self).update(network=made.process.network, times=times, system_size=size, seed=made.seed)
+        vars(self).update(firings=firings, _molecules=molecules, _plan=made)
+
+    @property
+    def counts(self) -> xr.DataArray:
+        """Molecules, [run, time, species]. Boundary and rule-defined species are not rounded, so all are floats."""
+        size, shown = parameter(len(self.network.parameters)), _shown(self.network)
+        counted = {v.id: variable(i) for i, v in enumerate(self.network.variables) if v.counted}
+        species = {q.id: q.amount for q in shown if q.amount is not None}
+        amounts = zip(species, self._from_molecules(list(species.values())), strict=True)
+        return self._labelled("counts", {name: counted.get(name) or size * amount for name, amount in amounts})
+
+    @property
+    def states(self) -> xr.DataArray:
+        """Values in the model's own units, [run, time, species], with the other variables after the species."""
+        shown = _shown(self.network)
+        values = self._from_molecules([q.value for q in shown])
+        return self._labelled("states", {q.id: value for q, value in zip(shown, values, strict=True)})
+
+    def to_xarray(self) -> xr.Dataset:
+        """`counts` and `states`, with the version, parameters, size and seed. What is no species has NaN for a count."""
+        import xarray as xr
+
+        states = self.states
+        return xr.Dataset({"counts": self.counts.reindex_like(states), "states": states}, attrs=self._attributes())
+
+    def kernel_source(self) -> str:
+        """The Python text that numba compiled for this model."""
+        return self._plan.method.source()
+
+    def _from_molecules(self, expressions: Sequence[Expr]) -> list[Expr]:
+        size = parameter(len(self.network.parameters))
+        counted = [variable(i) for i, v in enumerate(self.network.variables) if v.counted]
+        return substitute(expressions, {leaf: leaf / size for leaf in counted})
+
+    def _labelled(self, name: str, columns: Mapping[str, Expr]) -> xr.DataArray:
+        """Computed once. Each caller has its own labels over the same read-only numbers."""
+        runs = len(self._molecules)
+        if f"_{name}" not in vars(self):
+            if list(columns.values()) == [variable(i) for i in range(self._molecules.shape[2])]:
+                values = self._molecules
+            else:
+                program, values = Program(list(columns.values())), np.empty((runs, len(self.times), len(columns)))
+                step = max(1, 2**16 // len(self.times))
+                for first in range(0, runs, step):
+                    part = self._molecules[first : first + step]
+                    values[first : first + step] = program(self.times, part, self._plan.process.parameters)
+            vars(self)[f"_{name}"] = values
+        values = vars(self)[f"_{name}"]
+        values.flags.writeable = False
+        return labelled(values, name, self._attributes(), run=np.arange(runs), time=self.times, species=tuple(columns))
+
+    def _attributes(self) -> dict[str, Any]:
+        seed = self.seed if self.seed < 2**31 else str(self.seed)  # NetCDF 3 has no wider integer
+        return self.network.provenance() | {
+            "system_size": self.system_size,
+            "seed": seed,
+            "firings": float(self.firings),
+        }
+
+    def _summary(self) -> tuple[str, list[tuple[str, str]]]:
+        names, jumps = [q.id for q in _shown(self.network)], self._plan.process.jumps
+        split = [self.network.reactions[j.channel.reaction].id for j in jumps if j.channel.direction > 0]
+        rows = [
+            ("runs", f"{len(self._molecules):,}"),
+            ("times", f"{len(self.times):,} from {self.times[0]:g} to {self.times[-1]:g}"),
+            ("species", _listed(names)),
+            ("system size", f"{self.system_size:g}"),
+            ("firings", f"{self.firings:,}"),
+            ("seed", str(self.seed)),
+        ]
+        return f"Exact simulation of {self.network.name}", rows + [("split", _listed(split))] * bool(split)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+
+
+def _shown(network: Network) -> list[Quantity]:
+    """Species first. An id that starts with # was added by this package."""
+    found = [q for q in (*network.variables, *network.derived) if not q.id.startswith("#")]
+    return sorted(found, key=lambda q: q.amount is None)
+
+
+def gillespie(
+    model: ModelLike | HasNetwork,
+    times: ArrayLike,
+    *,
+    runs: int = 1,
+    system_size: float | str = 1,
+    seed: int | None = None,
+    split: Mapping[str, bool] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Ensemble:
+    """Simulates a model exactly, firing by firing. docs/simulation.md gives the method.
+
+    Args:
+        model: A RoadRunner, a path, SBML or Antimony text, a bundled model's name, or a limit cycle.
+        times: When to record, in increasing order. Runs start from the model's current state, at its clock's time or
+            at `times[0]` if that is earlier.
+        runs: How many independent runs.
+        system_size: Molecules per unit of SBML amount, or "units" to take that from the file.
+        seed: Run i of a seed is the same whatever `runs`, `workers` or `executor` is. None draws one.
+        split: Whether to split a reaction into a forward and a backward channel, by id, overriding the file.
+        workers: The number of threads; by default one for each core.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`, to use in place of threads.
+        progress: Whether to show a bar on standard error; by default only for work that lasts.
+
+    Raises:
+        SimulationError: If a rate is not finite, a run explodes, or the output would not fit in memory.
+    """
+    held = getattr(model, "network", None)
+    network = held if isinstance(held, Network) else read(model)
+    runs, times, size = run_count(runs), grid(times, "times").copy(), network.system_size(system_size)
+    shape, cores = (runs, len(times), len(network.state)), worker_count(workers, executor)
+    check_memory(
+        float(runs) * len(times) * (shape[2] + len(_shown(network))),
+        f"{runs:,} runs at {len(times):,} times",
+        "Ask for fewer runs or times.",
+    )
+    made = plan(network, times, size, seed, split)
+    block, molecules, firings = _block_size(made, shape, cores), np.empty(shape), 0
+    blocks = map_blocks(made, np.asarray, runs, block, workers=workers, executor=executor, progress=progress)
+    for number, (part, count) in enumerate(blocks):
+        molecules[number * block :][:block] = part
+        firings += count
+    return Ensemble(made, times, size, molecules, firings)
+
+
+def _block_size(made: Plan, shape: tuple[int, int, int], cores: int) -> int:
+    """Enough blocks to share among the workers, each small in memory, and of whole sets of lanes where they are used."""
+    runs, unit = shape[0], LANES if isinstance(made.method, Lanes) else 1
+    share = -(-runs // cores)
+    if share <= unit:
+        return share
+    wanted = share if cores == 1 else -(-share // _BLOCKS_PER_WORKER)
+    return unit * max(1, min(-(-wanted // unit), _BLOCK_VALUES // (unit * shape[1] * max(shape[2], 1))))

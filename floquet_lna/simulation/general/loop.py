@@ -1,0 +1,168 @@
+"""The direct method with a dependency graph, thinned where rates vary between firings."""
+
+from __future__ import annotations
+
+import math
+
+from numba import uint64
+
+from floquet_lna.simulation.general.events import settle
+from floquet_lna.simulation.general.flow import evaluate, move_to, resolution
+from floquet_lna.simulation.general.shapes import CLOCK, FIRST_VARIABLE
+from floquet_lna.simulation.general.tables import CHECK_TRIGGERS, NEW_FLOW, NEW_WINDOW, ODD_AMOUNTS
+from floquet_lna.simulation.general.tree import refresh, select
+from floquet_lna.simulation.general.windows import open_window
+from floquet_lna.simulation.general.work import BAD_AMOUNT, BAD_RATE, Work
+from floquet_lna.simulation.primitives import exponential, helper, inlined, maximum, minimum, stream, uniform
+
+_MOST_REJECTIONS = 32  # beyond the firings, before a window is made anew
+_SETTLING = 256  # floats' gaps for which triggers are left alone after one changes, lest rounding change it back
+
+
+@helper
+def _begin(work: Work) -> None:
+    run = work.run[0]
+    for i in range(len(work.w)):
+        work.w[i] = work.initial[i]
+    for e in range(len(work.events)):
+        work.triggered[e] = work.events[e].initial_value
+    for r in range(len(work.rules)):
+        work.peaks[r] = 0.0
+    run.a, run.b = stream(work.key, work.first + run.number, 0)
+    work.w[CLOCK] = run.start = run.stop = run.marked = run.flow_stop = work.begin
+    run.stride = run.flow_stride = math.inf
+    run.elapsed = run.least = 0.0
+    run.recorded = run.pending = run.unsure = run.windows = 0
+
+
+@helper
+def _between_windows(work: Work) -> int:
+    """Carries out events, records outputs, and opens the next window or ends the run. Returns the work done."""
+    run, tree, stale, everything = work.run[0], work.tree, work.stale, work.run[0].fresh + work.run[0].suspect > 0
+    if run.fresh:
+        _begin(work)
+    else:
+        move_to(work, run.stop)
+    t, run.fresh, run.suspect = run.stop, 0, 0
+    changed, fired = settle(work, t)
+    if changed:
+        run.unsure, run.least = 0, _SETTLING * resolution(work, t)
+    if fired:
+        everything, run.flow_stop = True, t
+    if run.fault:
+        return 1
+    count = 0
+    for k in range(len(work.jumps) if everything else len(work.varying)):
+        j = k if everything else work.varying[k]
+        work.signs[j] = evaluate(work, work.jumps[j].rate)
+        tree[j], stale[k], count = abs(work.signs[j]), j, k + 1
+        if not tree[j] < math.inf:
+            run.fault = BAD_RATE
+    if t == work.times[run.recorded]:
+        for i in range(work.out.shape[2]):
+            work.out[run.number, run.recorded, i] = work.w[FIRST_VARIABLE + 3 * i]
+        run.recorded += 1
+    if run.recorded < len(work.times) and not run.fault:
+        open_window(work, t)
+        refresh(tree, work.levels, stale, count)
+    elif not run.fault:
+        run.number, run.fresh = run.number + 1, 1
+        run.earlier_firings, run.firings = run.earlier_firings + run.firings, 0
+    return 1 + count + 4 * len(work.rules) + len(work.events) + run.pending // 16
+
+
+@helper
+def _add_odd_amounts(work: Work, j: int, sign: float) -> None:
+    """A firing whose stoichiometry is fractional or is computed. All its amounts come from the state before it."""
+    jump = work.jumps[j]
+    for k in range(jump.first_change, jump.last_change):
+        if work.changes[k].formula >= 0:
+            work.changes[k].amount = evaluate(work, work.changes[k].formula)
+    for k in range(jump.first_change, jump.last_change):
+        change = work.changes[k]
+        work.w[change.place] = maximum(work.w[change.place] + sign * change.amount, 0.0)
+        if not abs(change.amount) < math.inf:
+            work.run[0].fault, work.run[0].culprit = BAD_AMOUNT, j
+
+
+@inlined
+def _update(work: Work, j: int) -> None:
+    """New leaves for the jumps that read what jump j has changed."""
+    count = uint64(0)
+    for k in range(work.jumps[j].first_dependent, work.jumps[j].last_dependent):
+        i = work.dependents[k]
+        rate = evaluate(work, work.jumps[i].leaf)
+        work.signs[i], work.tree[i], work.stale[count] = rate, abs(rate), i
+        count += uint64(1)
+    refresh(work.tree, work.levels, work.stale, count)
+
+
+@inlined
+def _ends_window(work: Work, calls_for: int) -> bool:
+    if calls_for & (NEW_WINDOW | NEW_FLOW):
+        return True
+    if calls_for & CHECK_TRIGGERS:
+        for e in range(len(work.events)):
+            if work.events[e].bound < 0 and (evaluate(work, work.events[e].trigger) != 0.0) != work.triggered[e]:
+                return True
+    return False
+
+
+@helper
+def _fire(work: Work, budget: int) -> int:
+    """Goes on until the window is over or the budget is spent. Returns what is left of the budget."""
+    run, tree, levels, w = work.run[0], work.tree, work.levels, work.w
+    a, b, elapsed, width = run.a, run.b, run.elapsed, run.stop - run.start
+    while budget > 0:
+        budget -= 1
+        total = tree[levels[-1]]
+        if not total < math.inf:
+            run.open, run.suspect = 0, 1
+            run.fault = BAD_RATE if elapsed == 0.0 else 0
+            break
+        wait, a, b = exponential(a, b)
+        pick, a, b = uniform(a, b)
+        elapsed += wait / total
+        if not elapsed < width:
+            run.open = 0
+            break
+        j, depth = select(tree, levels, pick * total)
+        if not depth < tree[j]:
+            continue
+        jump, rate = work.jumps[j], work.signs[j]
+        if jump.bound >= 0 or jump.calls_for & ODD_AMOUNTS:
+            move_to(work, run.start + elapsed)
+            rate = evaluate(work, jump.rate)
+            run.rejections += -1 if depth < abs(rate) else 1
+            if not abs(rate) < math.inf or run.rejections > _MOST_REJECTIONS:
+                run.open = 0
+                break
+            if not depth < abs(rate):
+                continue
+        sign = 1.0
+        if rate < 0.0:
+            sign, work.reversed[j] = -1.0, True
+        if jump.calls_for & ODD_AMOUNTS:
+            _add_odd_amounts(work, j, sign)
+        else:
+            for k in range(jump.first_change, jump.last_change):
+                w[work.changes[k].place] += sign * work.changes[k].amount
+        run.firings += 1
+        _update(work, j)
+        if jump.calls_for and (run.fault or _ends_window(work, jump.calls_for)):
+            run.open, run.windows = 0, run.windows - 1
+            if jump.calls_for & NEW_FLOW:
+                run.flow_stop = run.start
+            break
+    run.a, run.b, run.elapsed = a, b, elapsed
+    if not run.open and elapsed < width:
+        run.stop = minimum(run.start + elapsed, run.stop)
+    return budget
+
+
+def advance(work: Work, budget: int) -> int:
+    """Does about `budget` firings' worth of work. Returns the fault that stopped it, or 0."""
+    run = work.run[0]
+    while budget > 0 and run.number < len(work.out) and not run.fault:
+        budget = _fire(work, budget) if run.open else budget - _between_windows(work)
+    return run.fault

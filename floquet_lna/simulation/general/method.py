@@ -1,0 +1,114 @@
+"""Runs any process, one run after another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from floquet_lna.errors import SimulationError
+from floquet_lna.results import Array
+from floquet_lna.simulation.faults import bad_rate
+from floquet_lna.simulation.general import work as codes
+from floquet_lna.simulation.general.shapes import CLOCK, place
+from floquet_lna.simulation.general.tables import Tables
+from floquet_lna.simulation.general.work import PENDING, RUN, Work
+from floquet_lna.simulation.jumps import Process
+from floquet_lna.simulation.status import Status, slices
+
+_MOST_PENDING = 100_000
+
+
+@dataclass(frozen=True)
+class General:
+    process: Process
+    tables: Tables
+    start: float
+    times: Array
+
+    def source(self) -> str:
+        return self.tables.source
+
+    def advance(self, key: Array, first: int, out: Array) -> Iterator[Status]:
+        """Fills `out`, [run, time, variable], with runs from `first` on, and reports several times a second."""
+        from floquet_lna.simulation.compiler import driver
+        from floquet_lna.simulation.general.loop import advance
+
+        work = self._work(key, first, out)
+        step, run = driver(advance, work, 0), work.run
+        states = work.w[None, place(0) : place(out.shape[2]) : 3]
+        for budget in slices():
+            if fault := step(work, budget):
+                raise self._error(fault, int(run["culprit"][0]), work.w[CLOCK], states[0])
+            busy = run["fresh"] == 0
+            times = np.minimum(run["start"] + run["elapsed"], run["stop"])[busy]
+            started = run["number"][0] + busy[0]
+            yield Status(started, run["earlier_firings"][0], work.reversed, times, states[busy], run["firings"][busy])
+            if run["number"][0] == len(out):
+                return
+
+    def _work(self, key: Array, first: int, out: Array) -> Work:
+        from floquet_lna.simulation.compiler import generated
+        from floquet_lna.simulation.general.tree import layout
+
+        # Copies, as arrays that come from another process may be read-only, and the loop writes to `changes`.
+        tables = {name: np.array(table) for name, table in vars(self.tables).items() if name != "source"}
+        jumps, rules, events = len(tables["jumps"]), len(tables["rules"]), tables["events"]
+        levels, run = layout(jumps), np.zeros(1, RUN)
+        run["fresh"], run["flow_width"] = 1, 1.0
+        pending = _MOST_PENDING if (events["delay"] >= 0).any() else 64 + 16 * len(events)
+        return Work(
+            evaluate=generated(self.tables.source, "uint32"),
+            begin=float(self.start),
+            times=np.array(self.times),
+            key=np.array(key),
+            first=first,
+            run=run,
+            w=tables["initial"].copy(),
+            tree=np.zeros(int(levels[-1]) + 1),
+            levels=levels,
+            signs=np.zeros(jumps),
+            stale=np.zeros(jumps, np.uint64),
+            stages=np.zeros((rules, 8)),
+            curves=np.zeros((rules, 5)),
+            peaks=np.zeros(rules),
+            triggered=np.zeros(len(events), bool),
+            queue=np.zeros(pending, PENDING),
+            remembered=np.zeros((pending, (events["last"] - events["first"]).max(initial=0))),
+            reversed=np.zeros(jumps, bool),
+            out=out,
+            **tables,
+        )
+
+    def _error(self, fault: int, culprit: int, time: float, state: Array) -> SimulationError:
+        process, at = self.process, f"at t = {time:.6g}"
+        if fault == codes.BAD_RATE:
+            return bad_rate(process, state, time, time)
+        if fault == codes.BAD_AMOUNT:
+            name = process.jumps[culprit].channel.id
+            return SimulationError(f"a stoichiometry of reaction {name} is not finite {at}. Check its formula.")
+        if fault == codes.BAD_RULE:
+            name = process.network.variables[process.rules[culprit][0]].id
+            return SimulationError(
+                f"the rate rule for {name} is not finite {at}: {name} explodes, or leaves the rule's domain."
+            )
+        if fault == codes.STALLED:
+            return SimulationError(
+                f"the simulation has all but stopped {at}: a rate rule is very stiff or slides along a switch, events "
+                "come ever faster, or a rate has no bound. Write fast rate rules as assignment rules or reactions."
+            )
+        if fault == codes.BAD_ASSIGNMENT:
+            event, i = [(event, i) for event in process.events for i, _ in event.assignments][culprit]
+            target = process.network.variables[i]
+            return SimulationError(
+                f"event {event.id} sets {target.id} to {state[i]:g}{' molecules' * target.counted} {at}. "
+                "A value must be finite, and a count cannot be negative: use max(0, ...) in the assignment."
+            )
+        what = {
+            codes.BAD_DELAY: "has a delay that is negative or NaN",
+            codes.BAD_PRIORITY: "has a priority that is NaN",
+            codes.CASCADE: "is one of several that set each other off without end",
+            codes.QUEUE_FULL: "is triggered while too many events are waiting",
+        }[fault]
+        return SimulationError(f"event {process.events[culprit].id} {what} {at}. Check its trigger and formulas.")

@@ -1,0 +1,78 @@
+"""Everything that the compiled loop reads and writes, so that it can pause and go on."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from floquet_lna.results import Array
+
+# Why the loop stopped. The run's `culprit` says which jump, rule or event.
+BAD_RATE, BAD_AMOUNT, BAD_RULE, BAD_ASSIGNMENT, BAD_DELAY, BAD_PRIORITY, CASCADE, QUEUE_FULL, STALLED = range(1, 10)
+
+RUN = np.dtype(
+    [
+        ("number", "i8"),  # within this block
+        ("fresh", "i8"),  # whether it is yet to start
+        ("suspect", "i8"),  # whether some rate or bound is not finite
+        ("recorded", "i8"),  # outputs so far
+        ("firings", "i8"),
+        ("earlier_firings", "i8"),  # of the runs before it
+        ("a", "u8"),  # the generator's state
+        ("b", "u8"),
+        ("fault", "i8"),
+        ("culprit", "i8"),
+        # The window: a span of time in which the bounds on rates hold and no trigger changes by itself.
+        ("start", "f8"),
+        ("stop", "f8"),
+        ("elapsed", "f8"),
+        ("open", "i8"),
+        ("stride", "f8"),  # the width to try next
+        ("rejections", "i8"),  # less the firings, in this window
+        ("least", "f8"),  # the next window's least width
+        ("unsure", "i8"),  # windows in a row that were too narrow to halve
+        ("windows", "i8"),  # since the time `marked`, less those that a firing ended
+        ("marked", "f8"),
+        # The rate rules' step, which may hold many windows.
+        ("flow_start", "f8"),
+        ("flow_stop", "f8"),
+        ("flow_width", "f8"),
+        ("flow_stride", "f8"),
+        ("pending", "i8"),  # events in the queue
+    ],
+    align=True,
+)
+PENDING = np.dtype([("event", "i8"), ("due", "f8")])
+
+
+class Work(NamedTuple):
+    evaluate: int  # the generated function's address
+    code: Array
+    initial: Array
+    jumps: Array
+    changes: Array
+    dependents: Array
+    varying: Array
+    rules: Array
+    switches: Array
+    events: Array
+    assignments: Array
+    begin: float
+    times: Array
+    key: Array
+    first: int  # the number, in the whole ensemble, of run 0 here
+    run: Array  # one RUN
+    w: Array  # the workspace
+    tree: Array
+    levels: Array  # where each level of the tree starts, from the leaves to the root
+    signs: Array  # [jump]: the last value computed, with its sign
+    stale: Array  # scratch: the nodes of the tree to add up again
+    stages: Array  # [rule, stage]: the seven slopes, then the error allowed
+    curves: Array  # [rule, power]: each flowing variable over the step, as a polynomial
+    peaks: Array  # [rule]: the greatest magnitude so far
+    triggered: Array  # [event]
+    queue: Array
+    remembered: Array  # [place in the queue, assignment]
+    reversed: Array  # [jump]
+    out: Array  # [run, time, variable]

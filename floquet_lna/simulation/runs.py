@@ -1,0 +1,144 @@
+"""Chooses a method, divides an ensemble into blocks of runs, and maps them over the workers."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from floquet_lna.errors import SimulationError, warn
+from floquet_lna.model.network import Network
+from floquet_lna.parallel import checkpoint, run_tasks
+from floquet_lna.results import Array, grid
+from floquet_lna.simulation.faults import GrowthWatch
+from floquet_lna.simulation.general.method import General
+from floquet_lna.simulation.general.tables import tabulate
+from floquet_lna.simulation.jumps import Process, jump_process
+from floquet_lna.simulation.lanes.layout import LANES
+from floquet_lna.simulation.lanes.method import Lanes, plan_lanes
+
+Sums = TypeVar("Sums")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that a worker needs to simulate any of an ensemble's runs."""
+
+    method: Lanes | General
+    start: float
+    times: Array  # rising strictly
+    repeats: Array | None  # the user's times, as indices of those; None if they are the same
+    seed: int
+
+    @property
+    def process(self) -> Process:
+        return self.method.process
+
+    def simulate(self, runs: range) -> tuple[Array, int, Array]:
+        """The state in molecules, [run, time, variable]; the number of firings; which jumps fired backward."""
+        out = np.empty((len(runs), len(self.times), len(self.process.state)))
+        key = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
+        watch, span = GrowthWatch(self.process, self.start, self.times[-1]), self.times[-1] - self.start or 1.0
+        for status in self.method.advance(key, runs.start, out):
+            checkpoint((status.started - (self.times[-1] - status.times).sum() / span) / len(runs))
+            watch.check(status)
+        return out if self.repeats is None else out[:, self.repeats], int(status.firings), status.reversed
+
+
+def plan(network: Network, times: ArrayLike, size: float, seed: int | None, split: Mapping[str, bool] | None) -> Plan:
+    """The method depends on the model and the times, never on the number of runs or workers."""
+    times = grid(times, "times")
+    if (np.diff(times) < 0).any():
+        raise ValueError("times must be in increasing order")
+    if seed is not None and (not isinstance(seed, numbers.Integral) or seed < 0):
+        raise ValueError(f"seed must be a non-negative integer or None, not {seed!r}")
+    seed = int(np.random.default_rng().integers(2**63) if seed is None else seed)
+    distinct, repeats = np.unique(times, return_inverse=True)
+    process, start = jump_process(network, size, split), float(min(network.time, times[0]))
+    method = plan_lanes(process, start, distinct) or General(process, tabulate(process), start, distinct)
+    return Plan(method, start, distinct, repeats if len(distinct) < len(times) else None, seed)
+
+
+def run_count(runs: int) -> int:
+    if not isinstance(runs, numbers.Integral) or runs < 1:
+        raise ValueError(f"runs must be a positive integer, not {runs!r}")
+    return int(runs)
+
+
+def check_memory(values: float, what: str, advice: str) -> None:
+    import psutil
+
+    needed, free = 8 * values, psutil.virtual_memory().available
+    if needed > 0.8 * free:
+        raise SimulationError(
+            f"{what} would need {needed / 1e9:,.1f} GB of memory, and {free / 1e9:.1f} GB is free. {advice}"
+        )
+
+
+def map_blocks(
+    plan: Plan, finish: Callable[[Array], Sums], runs: int, block: int, **options: Any
+) -> Iterator[tuple[Sums, int]]:
+    """Yields, in order, `finish(molecules)` and the firings of each block of runs. `options` are `run_tasks`'s."""
+    blocks = [range(first, min(first + block, runs)) for first in range(0, runs, block)]
+    backward = np.zeros(len(plan.process.jumps), bool)
+    task = partial(_block, plan, finish)
+    for _, (answer, firings, reversals) in run_tasks(task, blocks, ordered=True, label="simulating", **options):
+        backward |= reversals
+        yield answer, firings
+    if names := [plan.process.jumps[j].channel.id for j in np.flatnonzero(backward)]:
+        warn(
+            f"the law of {', '.join(names[:8])}{', ...' * (len(names) > 8)} turned negative and is not split into a "
+            "forward and a backward term. It fired in the direction of its sign, so its noise is a lower bound. "
+            "Write it as two irreversible reactions."
+        )
+
+
+def _block(plan: Plan, finish: Callable[[Array], Sums], runs: range) -> tuple[Sums, int, Array]:
+    molecules, firings, reversals = plan.simulate(runs)
+    return finish(molecules), firings, reversals
+
+
+def reduce_runs(
+    network: Network,
+    times: ArrayLike,
+    reducer: Callable[[Array], Sums],
+    *,
+    runs: int,
+    system_size: float | str = 1,
+    seed: int | None = None,
+    split: Mapping[str, bool] | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+    block: int = LANES,
+) -> Iterator[Sums]:
+    """Yields `reducer(states)` for runs 0 to `block` - 1, then for the next `block`, and so on; the last may be short.
+
+    `states` is [run, time, variable], in the units of `network.state`. The reducer runs on the worker, so it must
+    pickle. Neither the blocks nor their order depend on the workers. Multiples of LANES are simulated fastest.
+    """
+    runs, made = run_count(runs), plan(network, times, network.system_size(system_size), seed, split)
+    check_memory(min(block, runs) * np.size(times) * len(network.state), "a block of runs", "Ask for fewer times.")
+    finish = partial(_reduced, reducer, made.process.scale)
+    options = {"workers": workers, "executor": executor, "progress": progress}
+    return (sums for sums, _ in map_blocks(made, finish, runs, block, **options))
+
+
+def _reduced(reducer: Callable[[Array], Sums], scale: Array, molecules: Array) -> Sums:
+    molecules /= scale
+    return reducer(molecules)
+
+
+def firings_per_second(network: Network, split: Mapping[str, bool] | None = None) -> float:
+    """A guess, good to a factor of about three, at one core's speed on full blocks. Nothing is compiled or timed."""
+    method = plan(network, [network.time + 1e-9 * max(abs(network.time), 1.0)], 1.0, 0, split).method
+    if isinstance(method, Lanes):
+        return 1e10 / (40 + method.operations)
+    tables = method.tables
+    updates = len(tables.dependents) / max(len(tables.jumps), 1)
+    return 1e9 / (50 + 8 * updates + 100 * bool(len(tables.varying)) + 150 * len(tables.rules))
