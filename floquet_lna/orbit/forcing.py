@@ -61,7 +61,7 @@ class _Analysis:
         self.lasting = _changed_variables(network)
         self.counters = _counters(network)
         self.forms: dict[Expr, _Form] = {}
-        for node in ordered(network.expressions()):
+        for node in ordered([*network.expressions(), *_flat(_driving(network))]):
             self.forms[node] = self._combined(node) if node.args else self._leaf(node)
 
     def number(self, expression: Expr) -> float:

@@ -54,10 +54,13 @@ def _reachable(start: Iterable[int], neighbours: dict[int, set[int]]) -> set[int
 
 
 class System:
-    """`excluded` variables are held at their present values, whatever their equations say."""
+    """`excluded` variables are held at their present values, whatever their equations say.
 
-    def __init__(self, network: Network, excluded: frozenset[int] = frozenset()) -> None:
-        self.network, self.excluded = network, excluded
+    So are the variables that feed nothing back, unless `keep_sinks`.
+    """
+
+    def __init__(self, network: Network, excluded: frozenset[int] = frozenset(), keep_sinks: bool = False) -> None:
+        self.network, self.excluded, self.keep_sinks = network, excluded, keep_sinks
         self.size = len(network.variables)
         self._classify()
         self.guards: list[Expr] = []  # in terms of the extended state
@@ -80,7 +83,7 @@ class System:
         self.width = self.size + len(self.guards)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return System, (self.network, self.excluded)
+        return System, (self.network, self.excluded, self.keep_sinks)
 
     def _moves(self, changes: Iterable[tuple[int, Expr]]) -> bool:
         return any(i in self.moving for i, _ in changes)
@@ -107,7 +110,7 @@ class System:
         for i, value, event in assignments:
             self.depends_on[i] |= indices([event.trigger]) | (indices([value]) - {i}) | ({i} & moving)
         self.terms = term_matrix(changes, self.size)
-        self.set_aside = self._sinks(moving)
+        self.set_aside = set() if self.keep_sinks else self._sinks(moving)
         self.left_out = self.set_aside | self.excluded
         self.moving = sorted(moving - self.set_aside)
         self.discrete = sorted(assigned - moving - self.set_aside)
@@ -172,8 +175,11 @@ class System:
     def _guard_program(self) -> Program:
         return Program(self.plain_guards)
 
+    def guard_values(self, time: Any, state: Array, parameters: Any) -> Array:
+        return np.nan_to_num(self._guard_program(time, state, parameters))
+
     def modes(self, time: Any, state: Array, parameters: Any) -> Array:
-        guards = np.nan_to_num(self._guard_program(time, state, parameters))
+        guards = self.guard_values(time, state, parameters)
         return np.where(self.is_floor, np.floor(guards), np.sign(guards))
 
     @cached_property

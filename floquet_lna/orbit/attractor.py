@@ -1,0 +1,104 @@
+"""The attractor that a network reaches as t → ∞: a refined cycle, or a steady state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from floquet_lna.errors import NoCycleError
+from floquet_lna.model.network import Network
+from floquet_lna.orbit.coordinates import Coordinates
+from floquet_lna.orbit.forcing import LongRun, feels_time, long_run, without_time
+from floquet_lna.orbit.guess import Problem
+from floquet_lna.orbit.periodic import Orbit
+from floquet_lna.orbit.runner import GrowthError, Runner
+from floquet_lna.orbit.search import NeutralError, Search
+from floquet_lna.orbit.steady import SteadyState
+from floquet_lna.orbit.system import System
+from floquet_lna.orbit.timers import with_plain_timers
+
+
+@dataclass(frozen=True)
+class Attractor:
+    solution: Orbit | SteadyState
+    problem: Problem
+    model: Network  # as it was given
+
+
+def _settled(network: Network) -> LongRun:
+    """The long-run network, in the state that it has once every one-off change is past."""
+    network = with_plain_timers(network)
+    if not all(event.initial_value for event in network.events):
+        runner = Runner(System(network, keep_sinks=True), np.array(network.parameters), np.inf)
+        runner.trajectory.fire_initial_events()
+        network = _at(network, runner)
+    run = long_run(network)
+    for _ in range(5 if network.events else 1):
+        if run.settled <= network.time:
+            break
+        horizon = 64 * Problem(System(network), np.array(network.parameters), None).value(run.period) if run.period else np.inf
+        runner = Runner(System(network, keep_sinks=True), np.array(network.parameters), horizon)
+        while runner.time < run.settled * (1 - 1e-14 * np.sign(run.settled)):
+            runner.window(min(run.settled - runner.time, 100 * (runner.first_scale + runner.time - network.time)), 1e5)
+            if runner.work > 5e6:
+                raise NoCycleError(
+                    f"the model's last one-off change is at t = {run.settled:.6g}, too far off to integrate to. "
+                    "Remove that switch, or bring it forward."
+                )
+        network = _at(network, runner)
+        if network.events:
+            run = long_run(network)
+    return replace(run, network=replace(run.network, state=network.state, time=network.time))
+
+
+def _at(network: Network, runner: Runner) -> Network:
+    return replace(network, state=tuple(runner.state[: len(network.state)].tolist()), time=runner.time)
+
+
+def _problem(run: LongRun, excluded: frozenset[int]) -> Problem:
+    network, parameters = run.network, np.array(run.network.parameters)
+    system = System(network, excluded)
+    if not system.moving:
+        aside = system.names(system.left_out)
+        raise NoCycleError(
+            f"no variable feeds back on anything: {aside} can only grow without bound or keep the memory of the start."
+            if aside
+            else "nothing in the model changes continuously: it has no reaction or rate rule that moves a variable."
+        )
+    problem = Problem(system, parameters, run.period, run.counters)
+    timed = [*(rate for _, rate in system.drift), *system.plain_guards, *system.rates, *system.values]
+    if run.period is not None and any(e.has_time for e in timed):
+        state = np.array(network.state)
+        state[system.moving] = np.where(state, state, 1.0)[system.moving]
+        states = np.tile(state, (8, 1))
+        states[:, system.moving] *= np.random.default_rng(0).uniform(0.5, 1.5, (8, len(system.moving)))
+        if feels_time(network, problem.value(run.period), states):
+            return problem
+    if any(e.has_time for e in network.expressions()):
+        system = System(replace(without_time(network), time=0.0), excluded)
+    return Problem(system, parameters, None)
+
+
+def find_attractor(network: Network, period: float | None = None) -> Attractor:
+    """`period` is a hint. A steady state may be only neutrally stable; a cycle is stable, on a first mesh."""
+    run, excluded = _settled(network), frozenset[int]()
+    while True:
+        problem = _problem(run, excluded)
+        search, system = Search(problem, period), problem.system
+        try:
+            solution = search.run()
+            if isinstance(solution, Orbit) or solution.stable or not search.runner.absent:
+                return Attractor(solution, problem, network)
+            fewer = search.runner.absent
+        except NeutralError:  # perhaps only towards species that are absent, and that nothing can make
+            if not (fewer := search.runner.absent):
+                raise
+        except GrowthError as error:  # harmless if the rest do not feel it
+            fewer = set(error.variables)
+            if any(system.depends_on[i] & fewer for i in set(system.moving) - fewer) or fewer >= set(system.moving):
+                raise
+        if fewer >= set(system.moving):
+            state = search.runner.state
+            return Attractor(SteadyState(Coordinates(system, state[None]), problem.parameters, state), problem, network)
+        excluded |= fewer

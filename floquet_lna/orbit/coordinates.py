@@ -1,0 +1,55 @@
+"""The independent variables of a system, and the sizes against which their errors are judged."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from floquet_lna.orbit.conservation import link_matrix
+from floquet_lna.orbit.system import System
+from floquet_lna.results import Array
+
+_FLOOR = 1e-5  # of a variable's largest value
+_SIPHON_FLOOR = 1e-100  # for one that only regrows from itself, so that its smallest values still set the timing
+
+
+class Coordinates:
+    """`states` [sample, extended state] are typical. Conservation laws remove the largest variables."""
+
+    def __init__(self, system: System, states: Array) -> None:
+        self.system = system
+        peak, low = abs(states).max(axis=0), states.min(axis=0)
+        self.independent, link = link_matrix(system.terms, sorted(system.moving, key=lambda i: abs(low[i])))
+        self.link = link[system.moving]  # [moving, independent]
+        self.rows = np.searchsorted(system.moving, self.independent)  # of the independent among the moving
+        dipping = [i for i in system.moving if 0 < low[i] < 1e-2 * peak[i]]
+        siphons = system.staying_at_zero(dipping, states[-1]) if dipping else set()
+        self.floors = np.array([_SIPHON_FLOOR if i in siphons else _FLOOR for i in self.independent])
+        self.least_scale = 1e-20 * (peak[system.moving].max(initial=0) or 1.0)
+
+    def local_scales(self, states: Array) -> Array:
+        """[step, independent], from states [step, node, extended state]."""
+        sizes = abs(states[..., self.independent]).max(axis=1)
+        peak = sizes.max(axis=0)
+        return np.maximum(sizes, np.where(peak > self.least_scale, self.floors * peak, 1e8 * self.least_scale))
+
+    def reduced(self, slopes: Array) -> Array:
+        """Derivatives [..., leaf] by the moving variables and time, as those by the independent ones and time."""
+        if len(self.rows) == len(self.link):
+            return slopes
+        return np.concatenate([slopes[..., :-1] @ self.link, slopes[..., -1:]], axis=-1)
+
+    def jacobian(self, time: Any, state: Array, parameters: Any) -> Array:
+        """[..., independent, independent and time]."""
+        slopes = self.system.jacobian(time, state, parameters)
+        if not np.isfinite(slopes).all():  # such as that of sqrt(x), where x is 0 and stays so
+            absent = np.r_[(state.reshape(-1, state.shape[-1])[:, self.system.moving] <= 0).any(axis=0), False]
+            slopes = np.where(~np.isfinite(slopes) & absent, 0.0, slopes)
+        return self.reduced(slopes if len(self.rows) == len(self.link) else slopes[..., self.rows, :])
+
+    def moved(self, states: Array, change: Array) -> Array:
+        """`states` [..., extended state] after a change [..., independent]."""
+        result = states.copy()
+        result[..., self.system.moving] += change @ self.link.T
+        return result

@@ -1,0 +1,85 @@
+"""Looks in a stretch of trajectory for a return to an earlier state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from floquet_lna.orbit.trajectory import Piece, interpolate
+from floquet_lna.results import Array
+
+STROBE = 0.3819660112501051  # the phase at which forced trajectories are sampled; switches favour round ones
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    pieces: list[Piece]
+    moving: list[int]
+    floor: Array  # [extended state]: sizes that do not matter
+
+    @cached_property
+    def times(self) -> Array:
+        return np.concatenate([p.times for p in self.pieces])
+
+    @cached_property
+    def states(self) -> Array:
+        return np.concatenate([p.states for p in self.pieces])
+
+    @cached_property
+    def _late(self) -> Array:
+        return self.states[len(self.states) // 2 :, self.moving]
+
+    @cached_property
+    def _peaks(self) -> Array:
+        return np.maximum(abs(self._late).max(axis=0), self.floor[self.moving])
+
+    @cached_property
+    def swings(self) -> Array:
+        """[moving]: each variable's range in the later half, relative to its size."""
+        return np.ptp(self._late, axis=0) / self._peaks
+
+    def distance(self, a: Array, b: Array) -> Array:
+        """Between extended states, relative to the swing of the variables."""
+        scales = self._peaks * np.maximum(self.swings, 0.05 * self.swings.max() + 1e-6)
+        return (abs(a - b)[..., self.moving] / scales).max(axis=-1)
+
+    def at(self, times: Array) -> Array:
+        """At rising times."""
+        parts = np.split(times, np.searchsorted(times, [p.times[-1] for p in self.pieces[:-1]], side="right"))
+        return np.concatenate([interpolate(p.times, p.states, t) for p, t in zip(self.pieces, parts, strict=True) if len(t)])
+
+    def strobes(self, period: float) -> tuple[Array, Array]:
+        """The times and states at one phase of the forcing."""
+        first, last = np.ceil(self.times[0] / period - STROBE), np.floor(self.times[-1] / period - STROBE)
+        times = (np.arange(first, last + 1) + STROBE) * period
+        return times, self.at(times) if len(times) else self.states[:0]
+
+    def crossings(self) -> tuple[Array, Array]:
+        """The times and states at which the variable with the fewest swings rises through its middle."""
+        values = self.states[:, self.moving] - (self._late.max(axis=0) + self._late.min(axis=0)) / 2
+        rising = (values[:-1] < 0) & (values[1:] >= 0) & (np.diff(self.times) > 0)[:, None]
+        falling = (values[:-1] > 0) & (values[1:] <= 0) & (np.diff(self.times) > 0)[:, None]
+        events, values = np.hstack([rising, falling]), np.hstack([values, -values])
+        counts, swings = events[len(events) // 2 :].sum(axis=0), np.tile(self.swings, 2)
+        usable = (counts >= 2) & (swings > max(1e-6, 0.02 * swings.max()))
+        if not usable.any():
+            return self.times[:0], self.states[:0]
+        column = int(np.argmax(swings * (usable & (counts <= counts[usable].min() + 1))))
+        k = np.flatnonzero(events[:, column])[-600:]
+        low, high = self.times[k], self.times[k + 1]
+        slope = (values[k + 1, column] - values[k, column]) / (high - low)
+        times = low - values[k, column] / slope
+        i, sign = self.moving[column % len(self.moving)], 1 if column < len(self.moving) else -1
+        level = self.states[0, i] - sign * values[0, column]
+        for _ in range(2):
+            times = np.clip(times - sign * (self.at(times)[:, i] - level) / slope, low, high)
+        return times, self.at(times)
+
+    def return_distances(self, states: Array, longest: int) -> Array:
+        """[lag - 1]: how far the last two of `states` lie from those that came `lag` before them."""
+        lags = np.arange(1, min(longest, (len(states) - 1) // 2) + 1)
+        if not len(lags):
+            return np.zeros(0)
+        return np.maximum(self.distance(states[-1], states[-1 - lags]), self.distance(states[-2], states[-2 - lags]))

@@ -1,0 +1,75 @@
+"""Steady states, by Newton's method, and their stability."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from floquet_lna.orbit.coordinates import Coordinates
+from floquet_lna.orbit.system import System
+from floquet_lna.results import Array
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    coordinates: Coordinates
+    parameters: Array
+    state: Array  # extended
+
+    @property
+    def system(self) -> System:
+        return self.coordinates.system
+
+    @cached_property
+    def jacobian(self) -> Array:
+        return self.coordinates.jacobian(0.0, self.state, self.parameters)[:, :-1]
+
+    @cached_property
+    def eigenvalues(self) -> Array:
+        """By falling real part."""
+        values = np.linalg.eigvals(np.nan_to_num(self.jacobian, posinf=0, neginf=0)).astype(complex)
+        return values[np.lexsort((-values.imag, -values.real))]
+
+    @property
+    def _margin(self) -> float:
+        return float(1e-15 * abs(self.eigenvalues).max() + 1e-9 * abs(self.eigenvalues[0].imag))
+
+    @property
+    def stable(self) -> bool:
+        return bool(self.eigenvalues[0].real < -self._margin)
+
+    @property
+    def unstable(self) -> bool:
+        return bool(self.eigenvalues[0].real > self._margin)
+
+    def describe(self) -> str:
+        slowest = self.eigenvalues[0]
+        pair = f"s {slowest.real:.3g} ± {slowest.imag:.3g}i" if slowest.imag else f" {slowest.real:.3g}"
+        return f"{self.system.describe(self.state)}; slowest eigenvalue{pair}"
+
+
+def steady_state_near(coordinates: Coordinates, parameters: Array, state: Array, floor: Array) -> SteadyState | None:
+    """Newton's method from `state`, with the modes held. Values far below `floor` [extended state] count as zero."""
+    system, independent, previous = coordinates.system, coordinates.independent, np.inf
+    for _ in range(30):
+        scale = abs(state[independent]) + floor[independent]
+        matrix = coordinates.jacobian(0.0, state, parameters)[:, :-1] * scale
+        rates = system.velocity(0.0, state, parameters)[independent]
+        if not (np.isfinite(matrix).all() and np.isfinite(rates).all()):
+            return None
+        try:
+            rows = np.maximum(abs(matrix).max(axis=1), 1e-300)
+            step = np.linalg.solve(matrix / rows[:, None], -rates / rows)
+        except np.linalg.LinAlgError:
+            return None
+        size = abs(step).max()
+        if not size < 1e3:
+            return None
+        state = coordinates.moved(state, step * scale)
+        if size < 1e-13 or 0.9 * previous < size < 1e-7:
+            state[: system.size][abs(state[: system.size]) < 1e-13 * floor[: system.size]] = 0
+            return SteadyState(coordinates, parameters, state)
+        previous = size
+    return None
