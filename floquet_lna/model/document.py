@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import json
 import re
 from dataclasses import dataclass
 
 from floquet_lna.errors import ModelError, UnsupportedModelError
+from floquet_lna.model.antimony_text import cleaned, imports, number_lines
+from floquet_lna.model.composition import Gatherer
 from floquet_lna.model.sources import Source
-from floquet_lna.model.translation import translate
+from floquet_lna.model.translation import run_translator, translate
 from floquet_lna.model.xml_tree import Element, parse_xml
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
@@ -22,18 +25,32 @@ class Document:
 
 def open_document(source: Source) -> Document:
     if not source.is_xml:
-        return _checked(translate(source.text, "Antimony"), numbered=False)
-    text = _declared_as_utf8(source.text)
-    root = _sbml_root(text, source.is_original)
+        return _from_antimony(source)
+    text, root = _parsed(source)
     if root.get("level") == "1":
-        return _checked(translate(text, "Level 1 SBML"), numbered=False)
-    if "comp" in _required_packages(root):
-        return _checked(translate(text, "comp SBML"), numbered=False)
+        return _document(*_translation(translate(text, "Level 1 SBML")))
+    if "comp" in _required_packages(root) or any(e.tag == "listOfSubmodels" for e in root.walk(("annotation",))):
+        bundle, _ = Gatherer(_parsed).gather(source)
+        return _document(*_translation(translate(json.dumps(bundle), "comp SBML")))
     return _document(text, root)
 
 
-def _checked(text: str, numbered: bool) -> Document:
-    return _document(text, _sbml_root(text, numbered))
+def _from_antimony(source: Source) -> Document:
+    antimony = cleaned(source)
+    sbml = run_translator(antimony, "Antimony", source.folder) if imports(antimony) else translate(antimony, "Antimony")
+    text, root = _translation(sbml)
+    if model := root.child("model"):
+        number_lines(model, antimony)
+    return _document(text, root)
+
+
+def _parsed(source: Source) -> tuple[str, Element]:
+    text = _declared_as_utf8(source.text)
+    return text, _sbml_root(text, source.is_original)
+
+
+def _translation(sbml: str) -> tuple[str, Element]:
+    return _parsed(Source(sbml, is_original=False))
 
 
 def _declared_as_utf8(text: str) -> str:
@@ -70,7 +87,7 @@ def _document(text: str, root: Element) -> Document:
     for rule in model.listed("listOfRules"):
         if rule.tag == "algebraicRule":
             raise UnsupportedModelError(
-                f"{rule} is an algebraic rule, which is not supported. Rewrite it as an assignment rule."
+                f"the model has {rule}, and algebraic rules are not supported. Rewrite it as an assignment rule."
             )
         if rule.tag not in ("assignmentRule", "rateRule"):
             raise ModelError(f"{rule} is not a kind of rule that SBML Level {root.get('level')} has.")

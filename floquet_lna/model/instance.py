@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,6 +14,7 @@ from floquet_lna.model.expression import ZERO, with_values
 from floquet_lna.model.network import Network
 from floquet_lna.model.reader import read_network
 from floquet_lna.model.sources import Source
+from floquet_lna.model.symbols import SIDES
 from floquet_lna.model.xml_tree import Element
 
 if TYPE_CHECKING:
@@ -37,11 +39,12 @@ def read_instance(runner: RoadRunner) -> Network:
     if runner.model is None:
         raise ModelError("the RoadRunner is empty: load a model into it first.")
     document = open_document(Source(runner.getSBML(), is_original=False))
+    _apply_edited_stoichiometries(runner.model, document.model)
     network = read_network(document, partial(_current, runner.model), runner.model.getTime())
     return _with_start_events_done(network)
 
 
-def _current(model: Any, name: str, element: Element) -> float | None:
+def _current(model: Any, name: str) -> float | None:
     if "." in name:
         return None
     try:
@@ -50,10 +53,30 @@ def _current(model: Any, name: str, element: Element) -> float | None:
         return None
 
 
+def _apply_edited_stoichiometries(model: Any, sbml: Element) -> None:
+    """`r["stoich(X, J0)"] = 2` changes the compiled model and not its SBML. It sets the net change of X."""
+    floating = set(model.getFloatingSpeciesIds())
+    for reaction in sbml.listed("listOfReactions"):
+        listed = defaultdict(list)
+        for sign, side in zip((-1, 1), SIDES, strict=True):
+            for reference in reaction.listed(side):
+                listed[reference.get("species")].append((sign, reference))
+        for species, entries in listed.items():
+            if species not in floating or any(e.get("id") or e.child("stoichiometryMath") for _, e in entries):
+                continue
+            values = [sign * (1.0 if (n := e.number("stoichiometry")) is None else n) for sign, e in entries]
+            now = _current(model, f"stoich({species}, {reaction.get('id')})")
+            if now is not None and abs(now - sum(values)) > 1e-12:
+                sign, last = entries[-1]
+                last.attributes["stoichiometry"] = repr(sign * (now - sum(values[:-1])))
+
+
 def _with_start_events_done(network: Network) -> Network:
     """roadrunner fires the events that are due at the start as it loads. Only a delayed one is still to come."""
-    events = []
+    events, notes = [], list(network.notes)
     for event in network.events:
         is_delayed = event.delay is not None and with_values([event.delay], network.parameters)[0] is not ZERO
         events.append(event if is_delayed and network.time == 0 else replace(event, initial_value=True))
-    return replace(network, events=tuple(events))
+        if is_delayed and network.time != 0:
+            notes.append(f"if the delayed event {event.id} is pending in the RoadRunner, that firing is lost")
+    return replace(network, events=tuple(events), notes=tuple(notes))

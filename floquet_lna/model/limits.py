@@ -3,5 +3,8 @@
 FILE_BYTES = 50_000_000  # of a file, of text, and of anything unpacked
 ELEMENTS = 1_000_000  # in an XML document, with its submodels expanded
 NESTING = 1_000  # of XML elements, and of brackets in Antimony
+OPERANDS = 3_000  # of one MathML operation, and of one statement in Antimony
+DEPTH = 4_000  # of a formula, with the rules that it uses written out
 EXPANSION = 300_000  # operations that calls of function definitions expand to
+FILES = 100  # that a comp model refers to
 CONVERSION_SECONDS = 30  # for antimony or libsbml to translate a model

@@ -203,6 +203,8 @@ class MathReader:
         if node.tag == "csymbol" and _symbol(node) in _SYMBOLS:
             return _SYMBOLS[_symbol(node)]
         parts = _parts(node)
+        if len(parts) > limits.OPERANDS:
+            raise ModelError(f"{owner} has more than {limits.OPERANDS:,} terms in one operation, the limit.")
         if node.tag == "piecewise":
             return _piecewise(parts, values, owner)
         if node.tag == "apply" and parts and all(part in values for part in parts[1:]):

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 from floquet_lna.errors import ModelError, UnsupportedModelError
 from floquet_lna.model.document import Document
-from floquet_lna.model.expression import ONE, ZERO, Expr, constant, indices, parameter, substitute, variable
+from floquet_lna.model.expression import ONE, ZERO, Expr, Program, constant, indices, parameter, substitute, variable
 from floquet_lna.model.mathml_reader import has_math
 from floquet_lna.model.network import Event, Network, Quantity, Reaction, Terms, Variable
 from floquet_lna.model.symbols import Key, Resolver, Symbols
@@ -16,13 +16,18 @@ from floquet_lna.model.units import Units
 from floquet_lna.model.xml_tree import Element
 
 # Gives the value that an id has now, or None to take the file's. A species' value is asked for as an amount.
-Current = Callable[[str, Element], float | None]
+Current = Callable[[str], float | None]
 
 _VALUE_ATTRIBUTES = {"compartment": "size", "speciesReference": "stoichiometry"}
 
 
-def read_network(document: Document, current: Current = lambda name, element: None, time: float = 0.0) -> Network:
-    return _Reader(document, current).network(time)
+def read_network(document: Document, current: Current = lambda name: None, time: float = 0.0) -> Network:
+    network = _Reader(document, current).network(time)
+    values = Program([v.value for v in network.variables])(time, network.state, network.parameters)
+    for found, value in zip(network.variables, values, strict=True):
+        if not math.isfinite(value):
+            raise ModelError(f"species {found.id} has no concentration, because its compartment's size is 0 or NaN.")
+    return network
 
 
 class _Reader:
@@ -56,7 +61,7 @@ class _Reader:
         element = self.symbols.elements[name]
         if element.tag not in ("parameter", "localParameter") or name in self.symbols.initial:
             return False
-        value = element.number("value") if (now := self.current(name, element)) is None else now
+        value = element.number("value") if (now := self.current(name)) is None else now
         return value is None or math.isnan(value)
 
     def _stored_per_value(self, name: str) -> Expr:
@@ -94,13 +99,12 @@ class _Reader:
 
     def _stored_value(self, name: str) -> float:
         element, scale = self.symbols.elements[name], self._stored_per_value(name)
-        value = self.current(name, element)
+        value = self.current(name)
         if value is None:
             given = element.number("initialAmount") if scale is not ONE and name not in self.symbols.initial else None
             value = self.at_start(self.symbols.placeholder(name) * scale).value if given is None else given
         elif scale is ONE and self.symbols.amount_per_value(name) is not ONE:
-            compartment = element.get("compartment")
-            value = (constant(value) / (self.current(compartment, self.symbols.elements[compartment]) or 0.0)).value
+            value = (constant(value) / (self.current(element.get("compartment")) or 0.0)).value
         if math.isnan(value) or math.isinf(value) and name in self.moving:
             raise ModelError(f"{element} has the value {value}. Give it a finite one.")
         return value

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,13 @@ def _is_fraction(node: Expr, signs: Mapping[Expr, int]) -> bool:
     if node.op != "div" or node.args[1].op != "add":
         return False
     return node.args[0] in node.args[1].args and all(signs[term] > 0 for term in node.args[1].args)
+
+
+def never_negative(roots: Sequence[Expr], network: Network) -> set[Expr]:
+    """The roots that are not negative, whatever becomes of the variables that are not counts of molecules."""
+    state = tuple(x if v.counted else -1.0 for x, v in zip(network.state, network.variables, strict=True))
+    signs = find_signs(roots, replace(network, state=state))
+    return {root for root in roots if signs[root] > 0}
 
 
 def find_signs(roots: Sequence[Expr], network: Network) -> dict[Expr, int]:

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from urllib.parse import unquote
 
 from floquet_lna.errors import ModelError
 from floquet_lna.model import limits
@@ -24,6 +25,7 @@ _URL = re.compile(r"(?:[a-z][a-z0-9+.-]+:/|urn:)\S*", re.IGNORECASE)
 class Source:
     text: str
     beside: Callable[[str], Source] | None = None  # opens a file that the model refers to, by its relative path
+    folder: Path | None = None  # where Antimony looks for what it imports; None in an archive
     is_original: bool = True  # whether line numbers mean anything to the user
 
     @property
@@ -31,13 +33,19 @@ class Source:
         return self.text.lstrip().startswith("<")
 
     def referenced(self, location: str) -> Source:
-        if _URL.fullmatch(location):
-            raise ModelError(f"the model refers to {location[:200]}, and nothing is fetched from the network.")
+        refuse_address(location)
         if self.beside is None:
             raise ModelError(
                 f"the model refers to the file {location[:200]!r}: pass the model by its path, not as text."
             )
-        return self.beside(location)
+        return self.beside(location.removeprefix("file:"))
+
+
+def refuse_address(location: str) -> None:
+    if _URL.fullmatch(location):
+        raise ModelError(
+            f"{location[:200]} is an address, and nothing is fetched from the network. Give a file's path."
+        )
 
 
 def find_source(model: str | os.PathLike[str]) -> Source:
@@ -46,12 +54,11 @@ def find_source(model: str | os.PathLike[str]) -> Source:
         return _from_file(bundled_files()[name])
     if len(name) < 4096 and os.path.isfile(os.path.expanduser(name)):
         return _from_file(Path(name).expanduser())
-    if _URL.fullmatch(name):
-        raise ModelError(f"{name[:200]} is an address, and nothing is fetched from the network. Download the file.")
+    refuse_address(name.strip())
     if isinstance(model, str) and (re.search(r"[\n\r;=<]|->", name) or not name.strip()):
         if len(name) > limits.FILE_BYTES:
             raise ModelError(f"the text is larger than {limits.FILE_BYTES // 10**6} MB, which is the limit on size.")
-        return _not_empty(Source(tidy(name)), "the model's text")
+        return _not_empty(Source(tidy(name), folder=Path()), "the model's text")
     if os.path.exists(name):
         return _from_file(Path(name))
     near = difflib.get_close_matches(name[:200], bundled_files())
@@ -75,13 +82,14 @@ def _from_file(path: Path) -> Source:
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         archive = Archive(data, name)
         return _from_archive(archive, "", archive.model_location())
-    return _not_empty(Source(tidy(decode(data, name)), partial(_from_folder, path.parent)), name)
+    return _not_empty(Source(tidy(decode(data, name)), partial(_from_folder, path.parent), path.parent), name)
 
 
 def _from_folder(folder: Path, location: str) -> Source:
-    if not os.path.isfile(folder / location):
-        raise ModelError(f"the model refers to {location[:200]!r}, and there is no such file in {folder}.")
-    return _from_file(folder / location)
+    for name in (location, unquote(location)):
+        if os.path.isfile(folder / name):
+            return _from_file(folder / name)
+    raise ModelError(f"the model refers to {location[:200]!r}, and there is no such file in {folder}.")
 
 
 def _from_archive(archive: Archive, folder: str, location: str) -> Source:

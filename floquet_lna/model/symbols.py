@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from floquet_lna.errors import ModelError, UnsupportedModelError
+from floquet_lna.model import limits
 from floquet_lna.model.derivatives import gradients
 from floquet_lna.model.expression import ONE, TIME, ZERO, Expr, apply, constant, indices, parameter, total
 from floquet_lna.model.mathml_reader import MathReader, has_math
@@ -41,12 +42,15 @@ class Symbols:
         self._keys: list[Key] = []
         self._placeholders: dict[Key, Expr] = {}
         self._declare()
+        if not self.elements:
+            raise ModelError("the model is empty: it has no species, parameters or reactions.")
         self.math = MathReader(model.listed("listOfFunctionDefinitions"), self.lookup, self._rate_of)
         self.assigned = self._formulas("listOfRules", "assignmentRule", "variable")
         self.rates = self._formulas("listOfRules", "rateRule", "variable")
         self.initial = self._formulas("listOfInitialAssignments", "initialAssignment", "symbol")
         if both := sorted(self.assigned.keys() & self.rates.keys()):
             raise ModelError(f"{self.elements[both[0]]} has both an assignment rule and a rate rule.")
+        self.notes += [f"{constraint} is not checked" for constraint in model.listed("listOfConstraints")]
         self.laws = {name: self._law(name, e) for name, e in self.elements.items() if e.tag == "reaction"}
         self.participants = [p for name in self.laws for p in self._participants(name)]
         self._by_species: dict[str, list[Participant]] = defaultdict(list)
@@ -120,6 +124,8 @@ class Symbols:
                 stoichiometry = self._stoichiometry(reference, reaction) * self._conversion(species)
                 if self.is_counted(species.get("id")):
                     found.append(Participant(name, species.get("id"), side == SIDES[1], stoichiometry))
+                elif not species.flag("boundaryCondition", False):
+                    self.notes.append(f"{species} is constant or has a rule, so reaction {name} does not change it")
         return found
 
     def _stoichiometry(self, reference: Element, reaction: Element) -> Expr:
@@ -193,6 +199,7 @@ class Resolver:
     def __init__(self, symbols: Symbols, stored: Callable[[str], Expr], time: Expr = TIME) -> None:
         self._symbols, self._stored = symbols, stored
         self._done: dict[Expr, Expr] = {TIME: time}
+        self._depth: dict[Expr, int] = {TIME: 1}
 
     def __call__(self, root: Expr) -> Expr:
         done, stack = self._done, [root]
@@ -202,6 +209,7 @@ class Resolver:
             if node in done:
                 stack.pop()
             elif node in entered:
+                self._measure(node, entered)
                 parts = [done[part] for part in entered.pop(node)]
                 done[node] = apply(node.op, *parts) if node.args else parts[0] if parts else node
             else:
@@ -211,6 +219,14 @@ class Resolver:
                     raise self._circle(list(entered), next(part for part in entered[node] if part in entered))
                 stack.extend(entered[node])
         return done[root]
+
+    def _measure(self, node: Expr, entered: dict[Expr, tuple[Expr, ...]]) -> None:
+        """roadrunner's compiler recurses through rules, and a long enough chain of them crashes it."""
+        self._depth[node] = 1 + max((self._depth[part] for part in entered[node]), default=0)
+        if self._depth[node] > limits.DEPTH:
+            keys = filter(None, map(self._symbols.key, [*reversed(entered), *entered[node]]))
+            owner = next((self._symbols.elements[key.id] for key in keys), "a formula")
+            raise ModelError(f"with its rules written out, {owner} is more than {limits.DEPTH:,} deep, the limit.")
 
     def _circle(self, path: list[Expr], start: Expr) -> ModelError:
         names = [key.id for node in path[path.index(start) :] if (key := self._symbols.key(node))]

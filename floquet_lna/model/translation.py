@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 from functools import lru_cache
@@ -13,13 +14,16 @@ from floquet_lna.model import limits
 _SCRIPT = Path(__file__).with_name("translator.py")
 
 
-@lru_cache(maxsize=16)
-def translate(text: str, language: str) -> str:
-    """Flat SBML of Level 2 or 3, from "Antimony", "Level 1 SBML" or "comp SBML"."""
-    command = [sys.executable, "-P", str(_SCRIPT), language, *map(str, sys.path)]
+def run_translator(text: str, language: str, folder: Path | None = None) -> str:
+    """Flat SBML of Level 2 or 3, from "Antimony", "Level 1 SBML" or "comp SBML" (a Bundle, as JSON)."""
+    command = [sys.executable, "-P", str(_SCRIPT), language, *map(os.path.abspath, sys.path)]
     try:
         done = subprocess.run(
-            command, input=text.encode(errors="replace"), capture_output=True, timeout=limits.CONVERSION_SECONDS
+            command,
+            input=text.encode(errors="replace"),
+            capture_output=True,
+            cwd=folder,
+            timeout=limits.CONVERSION_SECONDS,
         )
     except subprocess.TimeoutExpired:
         raise ModelError(
@@ -34,3 +38,6 @@ def translate(text: str, language: str) -> str:
         cause = last or "a formula may be too long or nested too deep"
         raise ModelError(f"the translator of {language} stopped with status {done.returncode}: {cause}.")
     return output
+
+
+translate = lru_cache(maxsize=16)(run_translator)  # for text that imports no file, which could change
