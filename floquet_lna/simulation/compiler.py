@@ -1,112 +1,93 @@
-"""Compiles kernels with numba, and keeps the machine code in memory and in the user's cache folder."""
+"""Compiles a kernel with numba into an object file that needs only the C library's mathematics."""
 
 from __future__ import annotations
 
-import functools
-import hashlib
+import importlib
 import linecache
-import os
-import pickle
-import sys
-import threading
 from collections.abc import Callable
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import llvmlite
+import llvmlite.binding as llvm
 import numba
-import platformdirs
-from numba.core.caching import NullCache
-from numba.core.ccallback import CFunc
-from numba.core.compiler import CompileResult
-from numba.core.serialize import dumps
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
+from numba.np.arrayobj import populate_array
 
-from floquet_lna.files import written_whole
+from floquet_lna.simulation.kernels import ENTRY, target_machine
 from floquet_lna.simulation.primitives import OPTIONS
 
-_MOST_FILES = 500
-_compiled: dict[Any, Any] = {}
-_lock = threading.RLock()
+
+def from_source(source: str, first: str) -> bytes:
+    filename, namespace = "<floquet-lna kernel>", dict[str, Any](__name__=__name__)
+    linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
+    exec(compile(source, filename, "exec"), namespace)
+    pointers = types.CPointer(getattr(types, first)), types.CPointer(types.float64)
+    return _object_file(namespace["kernel"], types.float64(*pointers))
 
 
-def cache_folder() -> Path:
-    return Path(os.environ.get("FLOQUET_LNA_CACHE") or platformdirs.user_cache_dir("floquet-lna")) / "kernels"
+def from_module(module: str, work: NamedTuple) -> bytes:
+    return _object_file(importlib.import_module(module).advance, types.int64(_Header(work), types.int64))
 
 
-def generated(source: str, first: str) -> int:
-    """The address of `kernel` in `source`, which takes pointers to the type `first` and to floats, and gives a float."""
-    with _lock:
-        if source not in _compiled:
-            digest = hashlib.sha256(source.encode()).hexdigest()[:24]
-            filename, namespace = f"<floquet-lna {digest}>", dict[str, Any](__name__=__name__)
-            linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
-            exec(compile(source, filename, "exec"), namespace)
-            namespace["kernel"].__qualname__ = f"kernel_{digest}"  # symbols loaded from the cache must not collide
-            arguments = (numba.types.CPointer(getattr(numba, first)), numba.types.CPointer(numba.float64))
-            options = OPTIONS | {"no_cfunc_wrapper": False}
-            function = CFunc(namespace["kernel"], (arguments, numba.float64), {}, options)
-            function._cache = _DiskCache(source)
-            function.compile()
-            _compiled[source] = function
-        return int(_compiled[source].address)
+def _object_file(function: Callable[..., Any], signature: Any) -> bytes:
+    compiled = numba.cfunc(signature, **OPTIONS)(function)
+    module, machine = llvm.parse_assembly(compiled.inspect_llvm()), target_machine()
+    for symbol in (*module.functions, *module.global_variables):
+        if symbol.name == compiled.native_name:
+            symbol.name = ENTRY
+        elif not symbol.is_declaration:
+            symbol.linkage = "internal"
+    passes = llvm.create_new_module_pass_manager()
+    passes.add_ipsccp_pass()  # shows that nothing raises, so that the calls into Python go
+    passes.add_simplify_cfg_pass()
+    passes.add_global_dead_code_eliminate_pass()
+    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    return bytes(machine.emit_object(module))
 
 
-def driver(function: Callable[..., int], *example: Any) -> Callable[..., int]:
-    """One of the package's own loops, compiled for arguments like `example`. It runs without the GIL."""
-    with _lock:
-        if function not in _compiled:
-            dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
-            dispatcher._cache = _DiskCache(f"{function.__module__}.{function.__name__}")
-            dispatcher.compile(tuple(map(numba.typeof, example)))
-            dispatcher.disable_compile()
-            _compiled[function] = dispatcher
-        return _compiled[function]
+class _Header(types.Type):
+    """A named tuple of integers and arrays, held as one pointer to rows of (value or address, shape).
 
-
-@functools.cache
-def _toolchain() -> str:
-    """Everything but the processor and the kernel's own text that machine code depends on."""
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    settings = (numba.config.OPT, numba.config.LOOP_VECTORIZE, numba.config.BOUNDSCHECK)
-    return repr((hashlib.sha256(sources).hexdigest(), sys.version, numba.__version__, llvmlite.__version__, settings))
-
-
-class _DiskCache(NullCache):
-    """One file a kernel, written whole and led by its checksum. numba's own cache would run damaged machine code.
-
-    A file that cannot be read or written is only a kernel to compile again.
+    numba would pass every array's seven or more words to every function, which takes it far longer to compile.
     """
 
-    def __init__(self, identity: str) -> None:
-        self._identity = identity
-
-    def _path(self, codegen: Any) -> Path:
-        key = repr((self._identity, _toolchain(), codegen.magic_tuple()))
-        return cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.kernel"
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        path = self._path(context.codegen())
-        try:
-            content = path.read_bytes()
-        except OSError:
-            return None
-        if content[:32] != _checksum(path, content[32:]):
-            return None
-        with suppress(OSError):
-            os.utime(path)
-        context.refresh()
-        return CompileResult._rebuild(context, *pickle.loads(content[32:]))
-
-    def save_overload(self, signature: Any, result: Any) -> None:
-        path, payload = self._path(result.codegen), dumps(result._reduce())
-        with suppress(OSError):
-            path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with written_whole(path) as temporary:
-                temporary.write_bytes(_checksum(path, payload) + payload)
-            for unused in sorted(path.parent.glob("*.kernel"), key=os.path.getmtime)[:-_MOST_FILES]:
-                unused.unlink()
+    def __init__(self, example: NamedTuple) -> None:
+        self.fields = {name: _type_of(value) for name, value in example._asdict().items()}
+        super().__init__(type(example).__module__)
 
 
-def _checksum(path: Path, payload: bytes) -> bytes:
-    return hashlib.sha256(path.name.encode() + payload).digest()
+def _type_of(field: Any) -> Any:
+    return types.int64 if isinstance(field, int) else types.Array(numba.from_dtype(field.dtype), field.ndim, "C")
+
+
+register_model(_Header)(models.OpaqueModel)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _Header
+
+    def generic_resolve(self, header: _Header, name: str) -> Any:
+        return header.fields.get(name)
+
+
+@lower_getattr_generic(_Header)
+def _field(context: Any, builder: Any, header: _Header, pointer: Any, name: str) -> Any:
+    word, kind = ir.IntType(64), header.fields[name]
+
+    def load(column: int, as_type: Any = word) -> Any:
+        place = builder.gep(builder.bitcast(pointer, word.as_pointer()), [word(4 * [*header.fields].index(name) + column)])
+        value = builder.load(builder.bitcast(place, as_type.as_pointer()))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if not isinstance(kind, types.Array):
+        return load(0)
+    array, shape = context.make_array(kind)(context, builder), [load(1 + axis) for axis in range(kind.ndim)]
+    strides = [word(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
+    for length in shape[:0:-1]:
+        strides.insert(0, builder.mul(strides[0], length))
+    populate_array(array, load(0, array.data.type), shape, strides, strides[-1], meminfo=None)
+    return array._getvalue()

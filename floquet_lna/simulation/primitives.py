@@ -6,23 +6,30 @@ lane as on its own. That is what makes a run independent of how many others are 
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import float64, njit, types, uint64
-from numba.extending import intrinsic
+from numba import extending, float64, njit, types, uint64
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
+_INTERNAL = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-helper: Callable[[Any], Any] = njit(no_cpython_wrapper=True, **OPTIONS)
-inlined: Callable[[Any], Any] = njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)
+helper: Callable[[Any], Any] = njit(**_INTERNAL)
+inlined: Callable[[Any], Any] = njit(forceinline=True, **_INTERNAL)
+intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 _GOLDEN = 0x9E3779B97F4A7C15
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_PI_HIGH, _PI_LOW = 3.141592653589793, 1.2246467991473532e-16
+
+# Chebyshev fits, in z = s², of (2 atanh(s)/s - 2)/z for |s| < 0.172 and of (sin(s)/s - 1)/z for |s| < π/2.
+_L0, _L1, _L2 = 0.6666666666666208, 0.400000000112122, 0.2857142413651635
+_L3, _L4, _L5 = 0.22222862476849645, 0.18140185202489723, 0.16621947090220962
+_S0, _S1, _S2, _S3 = -0.16666666666666666, 0.008333333333333316, -0.00019841269841254885, 2.7557319219139183e-06
+_S4, _S5, _S6, _S7 = -2.505210761393476e-08, 1.6058977114074673e-10, -7.643963965925354e-13, 2.7313658674939845e-15
 
 
 @intrinsic
@@ -55,7 +62,8 @@ def _llvm(name: str) -> Any:
     return intrinsic(lambda _, x: (float64(float64), generate))
 
 
-floor, trunc, rint, sqrt = map(_llvm, ("floor", "trunc", "rint", "sqrt"))
+floor, trunc, rint = map(_llvm, ("floor", "trunc", "rint"))
+_gamma = types.ExternalFunction("tgamma", float64(float64))
 
 
 @intrinsic
@@ -86,7 +94,7 @@ def maximum(a: float, b: float) -> float:
 
 @inlined
 def factorial(x: float) -> float:
-    return math.gamma(x + 1.0)
+    return _gamma(x + 1.0)
 
 
 @helper
@@ -119,10 +127,10 @@ def uniform(a: Any, b: Any) -> Any:
 
 
 @inlined
-def exponential(a: Any, b: Any) -> Any:
-    """A positive waiting time of mean 1, and the next state."""
+def positive_uniform(a: Any, b: Any) -> Any:
+    """A number in (0, 1), and the next state. Its negated logarithm is a waiting time of mean 1."""
     bits, a, b = _next(a, b)
-    return -plain_log(as_float(bits | uint64(_ONE)) - (1.0 - 2.0**-53)), a, b
+    return as_float(bits | uint64(_ONE)) - (1.0 - 2.0**-53), a, b
 
 
 @inlined
@@ -133,6 +141,31 @@ def plain_log(x: float) -> float:
     mantissa = as_float((bits & uint64(2**52 - 1)) + uint64(_ROOT_HALF))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s
-    series = fma(z, fma(z, fma(z, fma(z, 2 / 19, 2 / 17), 2 / 15), 2 / 13), 2 / 11)
-    series = fma(z, fma(z, fma(z, fma(z, fma(z, series, 2 / 9), 2 / 7), 2 / 5), 2 / 3), 2.0)
-    return fma(s, series, exponent * 0.6931471805599453)
+    zz = z * z
+    series = fma(zz, fma(zz, fma(z, _L5, _L4), fma(z, _L3, _L2)), fma(z, _L1, _L0))
+    return fma(s * z, series, fma(exponent, 0.6931471805599453, s + s))
+
+
+@inlined
+def _wave(x: float, turns: float, parity: float) -> float:
+    """sin(x - turns π), negated if the last bit of `parity` is set. It never leaves [-1, 1]."""
+    s = fma(-turns, _PI_LOW, fma(-turns, _PI_HIGH, x))
+    s = as_float(as_bits(s) ^ (as_bits(parity) << uint64(63)))
+    z = s * s
+    zz = z * z
+    low, high = fma(zz, fma(z, _S3, _S2), fma(z, _S1, _S0)), fma(zz, fma(z, _S7, _S6), fma(z, _S5, _S4))
+    y = fma(s * z, fma(zz * zz, high, low), s)
+    y = where(y > 1.0, 1.0, y)
+    return where(y < -1.0, -1.0, y)
+
+
+@inlined
+def plain_sin(x: float) -> float:
+    nearest = fma(x, 1 / _PI_HIGH, _ROUNDER)
+    return _wave(x, nearest - _ROUNDER, nearest)
+
+
+@inlined
+def plain_cos(x: float) -> float:
+    nearest = fma(x, 1 / _PI_HIGH, 0.5) + _ROUNDER
+    return _wave(x, nearest - _ROUNDER - 0.5, nearest)

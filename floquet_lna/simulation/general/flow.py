@@ -50,7 +50,7 @@ def evaluate(work: Work, position: int) -> float:
 @inlined
 def resolution(work: Work, t: float) -> float:
     """About the gap between floats at t, and not much less near t = 0."""
-    return maximum(abs(t) * 1.2e-16, (work.times[-1] - work.begin) * 1e-20)
+    return maximum(abs(t) * 1.2e-16, (work.times[-1] - work.run[0].begin) * 1e-20)
 
 
 @helper

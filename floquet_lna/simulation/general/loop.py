@@ -13,7 +13,7 @@ from floquet_lna.simulation.general.tables import CHECK_TRIGGERS, NEW_FLOW, NEW_
 from floquet_lna.simulation.general.tree import refresh, select
 from floquet_lna.simulation.general.windows import open_window
 from floquet_lna.simulation.general.work import BAD_AMOUNT, BAD_RATE, Work
-from floquet_lna.simulation.primitives import exponential, helper, inlined, maximum, minimum, stream, uniform
+from floquet_lna.simulation.primitives import helper, inlined, maximum, minimum, plain_log, positive_uniform, stream, uniform
 
 _MOST_REJECTIONS = 32  # beyond the firings, before a window is made anew
 _SETTLING = 256  # floats' gaps for which triggers are left alone after one changes, lest rounding change it back
@@ -29,7 +29,7 @@ def _begin(work: Work) -> None:
     for r in range(len(work.rules)):
         work.peaks[r] = 0.0
     run.a, run.b = stream(work.key, work.first + run.number, 0)
-    work.w[CLOCK] = run.start = run.stop = run.marked = run.flow_stop = work.begin
+    work.w[CLOCK] = run.start = run.stop = run.marked = run.flow_stop = run.begin
     run.stride = run.flow_stride = math.inf
     run.elapsed = run.least = 0.0
     run.recorded = run.pending = run.unsure = run.windows = 0
@@ -120,9 +120,9 @@ def _fire(work: Work, budget: int) -> int:
             run.open, run.suspect = 0, 1
             run.fault = BAD_RATE if elapsed == 0.0 else 0
             break
-        wait, a, b = exponential(a, b)
+        wait, a, b = positive_uniform(a, b)
         pick, a, b = uniform(a, b)
-        elapsed += wait / total
+        elapsed -= plain_log(wait) / total
         if not elapsed < width:
             run.open = 0
             break

@@ -15,6 +15,7 @@ from floquet_lna.simulation.general.shapes import CLOCK, place
 from floquet_lna.simulation.general.tables import Tables
 from floquet_lna.simulation.general.work import PENDING, RUN, Work
 from floquet_lna.simulation.jumps import Process
+from floquet_lna.simulation.kernels import driver, generated
 from floquet_lna.simulation.status import Status, slices
 
 _MOST_PENDING = 100_000
@@ -32,14 +33,11 @@ class General:
 
     def advance(self, key: Array, first: int, out: Array) -> Iterator[Status]:
         """Fills `out`, [run, time, variable], with runs from `first` on, and reports several times a second."""
-        from floquet_lna.simulation.compiler import driver
-        from floquet_lna.simulation.general.loop import advance
-
         work = self._work(key, first, out)
-        step, run = driver(advance, work, 0), work.run
+        step, run = driver("floquet_lna.simulation.general.loop", work), work.run
         states = work.w[None, place(0) : place(out.shape[2]) : 3]
         for budget in slices():
-            if fault := step(work, budget):
+            if fault := step(budget):
                 raise self._error(fault, int(run["culprit"][0]), work.w[CLOCK], states[0])
             busy = run["fresh"] == 0
             times = np.minimum(run["start"] + run["elapsed"], run["stop"])[busy]
@@ -49,20 +47,16 @@ class General:
                 return
 
     def _work(self, key: Array, first: int, out: Array) -> Work:
-        from floquet_lna.simulation.compiler import generated
-        from floquet_lna.simulation.general.tree import layout
-
-        # Copies, as arrays that come from another process may be read-only, and the loop writes to `changes`.
-        tables = {name: np.array(table) for name, table in vars(self.tables).items() if name != "source"}
+        tables = {name: table for name, table in vars(self.tables).items() if name != "source"}
+        tables["changes"] = tables["changes"].copy()  # the loop writes computed amounts into it
         jumps, rules, events = len(tables["jumps"]), len(tables["rules"]), tables["events"]
-        levels, run = layout(jumps), np.zeros(1, RUN)
-        run["fresh"], run["flow_width"] = 1, 1.0
+        levels, run = _levels(jumps), np.zeros(1, RUN)
+        run["fresh"], run["flow_width"], run["begin"] = 1, 1.0, self.start
         pending = _MOST_PENDING if (events["delay"] >= 0).any() else 64 + 16 * len(events)
         return Work(
             evaluate=generated(self.tables.source, "uint32"),
-            begin=float(self.start),
-            times=np.array(self.times),
-            key=np.array(key),
+            times=self.times,
+            key=key,
             first=first,
             run=run,
             w=tables["initial"].copy(),
@@ -112,3 +106,12 @@ class General:
             codes.QUEUE_FULL: "is triggered while too many events are waiting",
         }[fault]
         return SimulationError(f"event {process.events[culprit].id} {what} {at}. Check its trigger and formulas.")
+
+
+def _levels(leaves: int) -> Array:
+    """Where each level of a tree with eight children to a node starts. The last entry is the root's place."""
+    starts, groups = [0], max(leaves, 1)
+    while len(starts) == 1 or groups > 1:
+        groups = -(-groups // 8)
+        starts.append(starts[-1] + 8 * groups)
+    return np.array(starts, np.uint64)

@@ -12,15 +12,6 @@ from floquet_lna.results import Array
 from floquet_lna.simulation.primitives import inlined, where
 
 
-def layout(leaves: int) -> Array:
-    """Where each level starts. The last entry is the root's place."""
-    starts, groups = [0], max(leaves, 1)
-    while len(starts) == 1 or groups > 1:
-        groups = -(-groups // 8)
-        starts.append(starts[-1] + 8 * groups)
-    return np.array(starts, np.uint64)
-
-
 @inlined
 def _eight(tree: Array, i: int) -> tuple[float, ...]:
     return (

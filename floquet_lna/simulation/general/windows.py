@@ -44,7 +44,7 @@ def _bounds_are_tight(work: Work, width: float) -> bool:
 @helper
 def open_window(work: Work, t: float) -> None:
     run = work.run[0]
-    horizon, span = work.times[run.recorded], work.times[-1] - work.begin
+    horizon, span = work.times[run.recorded], work.times[-1] - run.begin
     for slot in range(run.pending):
         horizon = minimum(horizon, work.queue[slot].due)
     if len(work.rules):

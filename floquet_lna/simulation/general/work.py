@@ -13,6 +13,7 @@ BAD_RATE, BAD_AMOUNT, BAD_RULE, BAD_ASSIGNMENT, BAD_DELAY, BAD_PRIORITY, CASCADE
 
 RUN = np.dtype(
     [
+        ("begin", "f8"),
         ("number", "i8"),  # within this block
         ("fresh", "i8"),  # whether it is yet to start
         ("suspect", "i8"),  # whether some rate or bound is not finite
@@ -58,7 +59,6 @@ class Work(NamedTuple):
     switches: Array
     events: Array
     assignments: Array
-    begin: float
     times: Array
     key: Array
     first: int  # the number, in the whole ensemble, of run 0 here

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from floquet_lna.model.expression import ordered
 from floquet_lna.results import Array
 from floquet_lna.simulation.faults import bad_rate
 from floquet_lna.simulation.jumps import Process, is_whole
+from floquet_lna.simulation.kernels import driver, generated
 from floquet_lna.simulation.lanes import layout
 from floquet_lna.simulation.lanes.windows import ceilings, windows
 from floquet_lna.simulation.lanes.writer import Sources, write
@@ -35,20 +37,34 @@ class Lanes:
 
     def advance(self, key: Array, first: int, out: Array) -> Iterator[Status]:
         """Fills `out`, [run, time, variable], with runs from `first` on, and reports several times a second."""
-        from floquet_lna.simulation.compiler import driver, generated
-        from floquet_lna.simulation.lanes.loop import Work, advance
-
         process, edges = self.process, self.edges
-        rows = _aligned(layout.COUNTS + len(process.state) + self.ceilings.shape[1])
+        rows = _aligned(layout.COUNTS + len(process.state) + self.ceilings.shape[1], layout.LANES)
+        inputs = _aligned(layout.CONSTANTS + len(self.constants))
+        inputs[layout.CONSTANTS :] = self.constants
         run, window = np.full(layout.LANES, -1), np.zeros(layout.LANES, np.int64)
         tally, backward = np.array([0, 0, 8]), np.zeros(1 + len(process.jumps), np.int64)
-        across, alone = (generated(source, "float64") for source in (self.sources.across, self.sources.alone))
-        tables = map(np.array, (self.constants, edges, self.ceilings, self.recorded_at, process.state, key))
-        work = Work(across, alone, *tables, first, rows.ravel(), run, window, tally, backward, out)  # type: ignore
-        step = driver(advance, work, 0)
+        work = layout.Work(
+            across=generated(self.sources.across, "float64"),
+            alone=generated(self.sources.alone, "float64"),
+            first=first,
+            key=key,
+            edges=edges,
+            ceilings=self.ceilings,
+            recorded_at=self.recorded_at,
+            initial=process.state,
+            inputs=inputs,
+            lanes=rows.ravel(),
+            generators=_aligned(2 * layout.LANES).view(np.uint64),
+            run=run,
+            window=window,
+            tally=tally,
+            reversed=backward,
+            out=out,
+        )
+        step = driver("floquet_lna.simulation.lanes.loop", work)
         counts = rows[layout.COUNTS :][: len(process.state)].T
         for budget in slices():
-            if (lane := step(work, budget)) >= 0:
+            if (lane := step(budget)) >= 0:
                 raise bad_rate(process, counts[lane], *edges[window[lane] :][:2])
             busy = run >= 0
             times = (rows[layout.START] + np.fmin(rows[layout.ELAPSED], rows[layout.WIDTH]))[busy]
@@ -57,10 +73,10 @@ class Lanes:
                 return
 
 
-def _aligned(rows: int) -> Array:
-    """Zeros, [row, lane], that start on a cache line."""
-    spare = np.zeros(rows * layout.LANES + 8)
-    return spare[-spare.ctypes.data % 64 // 8 :][: rows * layout.LANES].reshape(rows, layout.LANES)
+def _aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    spare = np.zeros(math.prod(shape) + 8)
+    return spare[-spare.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 def plan_lanes(process: Process, start: float, times: Array) -> Lanes | None:
@@ -83,5 +99,5 @@ def plan_lanes(process: Process, start: float, times: Array) -> Lanes | None:
     recorded_at = np.full(len(tops), -1)
     recorded_at[np.searchsorted(edges[1:], times)] = np.arange(len(times))
     sources = write(jumps, bounds, variables, len(drives))
-    constants = np.r_[0.0, process.values(sources.constants)]
+    constants = process.values(sources.constants)
     return Lanes(process, sources, constants, edges, np.ascontiguousarray(tops), recorded_at, operations)

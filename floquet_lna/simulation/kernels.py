@@ -1,0 +1,120 @@
+"""Loads machine code: from memory, from the user's cache folder, or by compiling it. Only compiling imports numba."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+import hashlib
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from floquet_lna.files import written_whole
+
+ENTRY = "floquet_lna_entry"  # the one symbol that each object file exports
+
+_MOST_FILES = 1000
+_loaded: dict[str, tuple[int, Any]] = {}  # the entry's address, and the engine that owns it
+_lock = threading.Lock()
+
+
+def generated(source: str, first: str) -> int:
+    """The address of `kernel` in `source`. It takes pointers to the type `first` and to floats, and gives a float."""
+    return _address(source, lambda compiler: compiler.from_source(source, first))
+
+
+def driver(module: str, work: NamedTuple) -> Callable[[int], int]:
+    """`advance(work, budget)` of one of the package's modules, as a function of the budget. It runs without the GIL.
+
+    Each field of `work` is an integer, or a C-contiguous array of up to three dimensions.
+    """
+    header = np.zeros((len(work), 4), np.int64)
+    for row, field in zip(header, work, strict=True):
+        assert isinstance(field, int) or field.flags.c_contiguous
+        entries = (field.ctypes.data, *field.shape) if isinstance(field, np.ndarray) else (field,)
+        row[: len(entries)] = entries
+    address = _address(module, lambda compiler: compiler.from_module(module, work))
+    advance = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)(address)
+    return lambda budget, kept_alive=work: advance(header.ctypes.data, budget)  # type: ignore[misc]
+
+
+def cache_folder() -> Path:
+    import platformdirs
+
+    return Path(os.environ.get("FLOQUET_LNA_CACHE") or platformdirs.user_cache_dir("floquet-lna")) / "kernels"
+
+
+def target_machine() -> Any:
+    import llvmlite.binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    triple, name, features = _processor()
+    target = llvm.Target.from_triple(triple)
+    reloc = {"x86": "static", "ppc": "pic"}.get(target.name[:3], "default")  # what LLVM's JIT needs, as in numba
+    return target.create_target_machine(name, features, opt=3, reloc=reloc, codemodel="jitdefault", jit=True)
+
+
+@functools.cache
+def _processor() -> tuple[str, str, str]:
+    """This one, unless numba's variables name another."""
+    import llvmlite.binding as llvm
+
+    name, features = os.environ.get("NUMBA_CPU_NAME"), os.environ.get("NUMBA_CPU_FEATURES")
+    if features is None:
+        features = ""
+        with suppress(RuntimeError):  # not every platform can tell
+            features = "" if name else llvm.get_host_cpu_features().flatten()
+    return llvm.get_process_triple(), name or llvm.get_host_cpu_name(), features
+
+
+@functools.cache
+def _own_sources() -> str:
+    return hashlib.sha256(b"".join(p.read_bytes() for p in sorted(Path(__file__).parent.rglob("*.py")))).hexdigest()
+
+
+def _address(identity: str, build: Callable[[Any], bytes]) -> int:
+    with _lock:
+        if identity not in _loaded:
+            import llvmlite.binding as llvm
+
+            key = repr((identity, _own_sources(), _processor(), llvm.llvm_version_info))
+            path = cache_folder() / f"{hashlib.sha256(key.encode()).hexdigest()[:40]}.kernel"
+            if (code := _read(path)) is None:
+                from floquet_lna.simulation import compiler
+
+                _write(path, code := build(compiler))
+            engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+            engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+            engine.finalize_object()
+            _loaded[identity] = engine.get_function_address(ENTRY), engine
+        return _loaded[identity][0]
+
+
+def _checksum(path: Path, code: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + code).digest()
+
+
+def _read(path: Path) -> bytes | None:
+    """A file that is missing, unreadable or damaged is only a kernel to compile again."""
+    try:
+        content = path.read_bytes()
+    except OSError:
+        return None
+    with suppress(OSError):
+        os.utime(path)
+    return content[32:] if content[:32] == _checksum(path, content[32:]) else None
+
+
+def _write(path: Path, code: bytes) -> None:
+    with suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with written_whole(path) as temporary:
+            temporary.write_bytes(_checksum(path, code) + code)
+        for unused in sorted(path.parent.glob("*.kernel"), key=os.path.getmtime)[:-_MOST_FILES]:
+            unused.unlink()
