@@ -12,6 +12,7 @@ from floquet_lna.errors import (
     UnsupportedModelError,
 )
 from floquet_lna.model.bundled import models
+from floquet_lna.model.exporting import export
 from floquet_lna.model.loading import load
 from floquet_lna.results import VERSION as __version__
 from floquet_lna.simulation.ensemble import Ensemble, gillespie
@@ -27,6 +28,7 @@ __all__ = [
     "SteadyStateError",
     "UnsupportedModelError",
     "__version__",
+    "export",
     "gillespie",
     "load",
     "models",

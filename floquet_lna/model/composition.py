@@ -60,4 +60,5 @@ def _measure(root: Element, sizes: dict[str, int]) -> None:
             check_expansion(sizes[name], models[name])
         elif name not in sizes:
             raise ModelError(f"a submodel refers to the model {name[:100]!r}, which is not defined.")
-    sizes.update({"": sizes[model.get("id")] for model in main})
+    if main:
+        sizes[""] = sizes[main[0].get("id")]

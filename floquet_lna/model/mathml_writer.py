@@ -38,15 +38,15 @@ def _math(text: str) -> str:
 
 
 def write_mathml(
-    roots: Sequence[Expr], name: Callable[[Expr], str], shared_prefix: str
+    roots: Sequence[Expr], name: Callable[[Expr], str], shared_prefix: str, conditions: Sequence[Expr] = ()
 ) -> tuple[list[str], dict[str, str]]:
     """A <math> element for each root, and the assignment rules {id: <math>} that those refer to.
 
     `name` gives the SBML id of a variable or a parameter. A part that is used twice or lies deep becomes a rule,
-    so that the text is as small as the graph.
+    so that the text is as small as the graph. The elements for `conditions` follow the roots', as truth values.
     """
-    nodes = ordered(roots)
-    uses = Counter([*roots, *(a for node in nodes for a in node.args)])
+    nodes = ordered([*roots, *conditions])
+    uses = Counter([*roots, *conditions, *(a for node in nodes for a in node.args)])
     text: dict[Expr, str] = {}
     depth: dict[Expr, int] = {}
     rules: dict[str, str] = {}
@@ -76,4 +76,4 @@ def write_mathml(
             rules[rule], text[node], depth[node] = _math(number(node)), f"<ci>{rule}</ci>", 1
             if node.op in _BOOLEAN:
                 text[node] = _call("neq", text[node], "<cn>0</cn>")
-    return [_math(number(root)) for root in roots], rules
+    return [_math(number(root)) for root in roots] + [_math(truth(c)) for c in conditions], rules

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 
 from floquet_lna.errors import ModelError, UnsupportedModelError
 from floquet_lna.model.document import Document
@@ -28,6 +29,17 @@ def read_network(document: Document, current: Current = lambda name: None, time:
         if not math.isfinite(value):
             raise ModelError(f"species {found.id} has no concentration, because its compartment's size is 0 or NaN.")
     return network
+
+
+def read_rules(document: Document, network: Network) -> tuple[Quantity, ...]:
+    """The parameters and compartments that assignment rules define, in terms of the network read from `document`."""
+    reader = _Reader(document, dict(zip(network.parameter_ids, network.parameters, strict=True)).get)
+    found = []
+    for name in reader.symbols.assigned:
+        if reader.symbols.elements[name].tag != "species":
+            with suppress(ModelError):  # a rule that nothing uses may need a value that is missing
+                found.append(reader.quantity(name))
+    return tuple(found)
 
 
 class _Reader:
@@ -109,7 +121,7 @@ class _Reader:
             raise ModelError(f"{element} has the value {value}. Give it a finite one.")
         return value
 
-    def _quantity(self, name: str) -> Quantity:
+    def quantity(self, name: str) -> Quantity:
         element, value = self.symbols.elements[name], self.resolve(self.symbols.placeholder(name))
         amount = None
         if element.tag == "species":
@@ -178,7 +190,7 @@ class _Reader:
         counted = [symbols.elements[name] for name in species if symbols.is_counted(name)]
         return Network(
             name=model.get("name") or model.get("id").replace("__main", "") or "model",
-            variables=tuple(Variable(**vars(self._quantity(n)), counted=symbols.is_counted(n)) for n in self.variables),
+            variables=tuple(Variable(**vars(self.quantity(n)), counted=symbols.is_counted(n)) for n in self.variables),
             state=tuple(map(self._stored_value, self.variables)),
             time=time,
             parameter_ids=tuple(self.parameters),
@@ -188,7 +200,7 @@ class _Reader:
                 (i, self.resolve(symbols.rates[n])) for i, n in enumerate(self.variables) if n in symbols.rates
             ),
             events=tuple(self._event(number, event) for number, event in enumerate(self.events, 1)),
-            derived=tuple(self._quantity(name) for name in species if name not in self.moving),
+            derived=tuple(self.quantity(name) for name in species if name not in self.moving),
             initialisers=self._initialisers(),
             time_unit=self.units.time(),
             molecules_per_amount=self.units.molecules_per_amount(counted),

@@ -64,9 +64,12 @@ class Units:
         dimensions = compartment.number("spatialDimensions")
         return self._factors(compartment.get("units"), _SIZES.get(3.0 if dimensions is None else dimensions, ""))
 
-    def time(self) -> str:
+    def time_factors(self) -> list[Factor]:
         """Level 2's default of seconds is left out: files often leave it in place and mean hours."""
-        return _label(self._factors("", "time")) if self._level == 3 or "time" in self._defined else ""
+        return self._factors("", "time") if self._level == 3 or "time" in self._defined else []
+
+    def time(self) -> str:
+        return _label(self.time_factors())
 
     def of(self, element: Element) -> str:
         """The label for the value of a species, compartment or parameter."""

@@ -18,6 +18,9 @@ class Element:
     namespace: str
     attributes: dict[str, str]
     line: int  # 0 in a document that is a translation of what the user wrote
+    start: int = 0  # the byte at which its start tag begins
+    stop: int = 0  # and its end tag
+    prefixes: dict[str, str] = field(default_factory=dict)  # of the namespaces in scope
     children: list[Element] = field(default_factory=list)
     text: str = ""  # before the first child
     tail: str = ""  # after the end tag
@@ -63,16 +66,20 @@ class _Builder:
     def __init__(self, numbered: bool) -> None:
         self.open = [Element("", "", {}, 0)]
         self.numbered, self.count = numbered, 0
+        self.declared: dict[str, str] = {}
         self.parser = expat.ParserCreate("UTF-8", " ")
         self.parser.buffer_text, self.parser.buffer_size = True, 1 << 20
         self.parser.StartElementHandler = self.start
-        self.parser.EndElementHandler = lambda _: self.open.pop()
+        self.parser.EndElementHandler = self.end
+        self.parser.StartNamespaceDeclHandler = self.declare
         self.parser.CharacterDataHandler = self.characters
         self.parser.StartDoctypeDeclHandler = self.doctype
 
     def start(self, name: str, attributes: dict[str, str]) -> None:
         namespace, _, tag = name.rpartition(" ")
         element = Element(tag, namespace, attributes, self.parser.CurrentLineNumber * self.numbered)
+        element.start, inherited = self.parser.CurrentByteIndex, self.open[-1].prefixes
+        element.prefixes, self.declared = inherited | self.declared if self.declared else inherited, {}
         self.count += 1
         if len(self.open) > limits.NESTING:
             owner = next((e for e in reversed(self.open) if e.get("id") or e.get("variable")), element)
@@ -81,6 +88,13 @@ class _Builder:
             raise ModelError(f"the model has more than {limits.ELEMENTS:,} XML elements, which is the limit.")
         self.open[-1].children.append(element)
         self.open.append(element)
+
+    def end(self, name: str) -> None:
+        self.open.pop().stop = self.parser.CurrentByteIndex
+
+    def declare(self, prefix: str | None, uri: str) -> None:
+        if prefix:
+            self.declared[prefix] = uri
 
     def characters(self, text: str) -> None:
         if self.open[-1].children:

@@ -1,0 +1,56 @@
+"""SBML for other stochastic simulators."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from typing import Protocol, runtime_checkable
+
+from floquet_lna.files import written_whole
+from floquet_lna.model.counts import in_counts
+from floquet_lna.model.document import Document, open_document
+from floquet_lna.model.expression import ordered
+from floquet_lna.model.loading import ModelLike, read
+from floquet_lna.model.network import Network, Quantity
+from floquet_lna.model.reader import read_rules
+from floquet_lna.model.sbml_writer import write_sbml
+from floquet_lna.model.sources import Source
+from floquet_lna.results import VERSION
+
+
+@runtime_checkable
+class Cycle(Protocol):
+    @property
+    def network(self) -> Network: ...
+
+
+def export(model: ModelLike | Cycle, path: str | os.PathLike[str], *, system_size: float | str = 1) -> None:
+    """Writes SBML Level 3 Version 2 that other stochastic simulators run as `gillespie` runs the model.
+
+    Species are counts of molecules at `system_size`, laws are propensities, and reversible laws are split. Names,
+    notes and annotations are kept. The file starts from the model's current state or, given a cycle, from its
+    time 0. It is written whole or not at all.
+    """
+    if isinstance(model, Cycle):
+        events = tuple(replace(event, initial_value=True) for event in model.network.events)
+        network, is_cycle = replace(model.network, events=events), True
+    else:
+        network, is_cycle = read(model), False
+    size = network.system_size(system_size)
+    document = open_document(Source(network.source, is_original=False))
+    network = replace(network, derived=network.derived + _rules(document, network, is_cycle))
+    comment = f"Written by floquet-lna {VERSION}, in molecule counts at system size {size:.15g}."
+    text = write_sbml(in_counts(network, size), document, comment)
+    with written_whole(path) as temporary:
+        temporary.write_text(text, "utf-8")
+
+
+def _rules(document: Document, network: Network, is_cycle: bool) -> tuple[Quantity, ...]:
+    """A cycle's network keeps time in its own way, so it takes no unused rule that could read the model's clocks."""
+    rules = read_rules(document, network)
+    if not is_cycle:
+        return rules
+    used = set(ordered(network.expressions()))
+    volumes = {compartment.get("id") for compartment in document.model.listed("listOfCompartments")}
+    has_timers = any(v.id.startswith("#") for v in network.variables)
+    return tuple(q for q in rules if q.id in volumes or q.value in used or not (q.value.has_time or has_timers))
