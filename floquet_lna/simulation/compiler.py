@@ -15,8 +15,24 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, lower_getattr_generic, models, register_model
 from numba.np.arrayobj import populate_array
 
+from floquet_lna.errors import SimulationError
 from floquet_lna.simulation.kernels import ENTRY, target_machine
-from floquet_lna.simulation.primitives import OPTIONS
+from floquet_lna.simulation.primitives import helper
+
+_C_LIBRARY = {"exp", "exp2", "exp10", "log", "pow", "sqrt", "ldexp", "tgamma"}
+_C_LIBRARY |= {f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "tan") for h in ("", "h")}
+
+
+# numba's functions return a status and take two more pointers. No kernel raises, so the status is dropped.
+_C_WRAPPER = """
+define {result} @{entry}(ptr %first, {second} %second) {{
+  %result = alloca {result}
+  %exception = alloca ptr
+  call i32 @"{function}"(ptr %result, ptr %exception, ptr %first, {second} %second) alwaysinline
+  %value = load {result}, ptr %result
+  ret {result} %value
+}}
+"""
 
 
 def from_source(source: str, first: str) -> bytes:
@@ -24,26 +40,32 @@ def from_source(source: str, first: str) -> bytes:
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     exec(compile(source, filename, "exec"), namespace)
     pointers = types.CPointer(getattr(types, first)), types.CPointer(types.float64)
-    return _object_file(namespace["kernel"], types.float64(*pointers))
+    return _object_file(namespace["kernel"], types.float64(*pointers), result="double", second="ptr")
 
 
 def from_module(module: str, work: NamedTuple) -> bytes:
-    return _object_file(importlib.import_module(module).advance, types.int64(_Header(work), types.int64))
+    signature = types.int64(_Header(work), types.int64)
+    return _object_file(importlib.import_module(module).advance, signature, result="i64", second="i64")
 
 
-def _object_file(function: Callable[..., Any], signature: Any) -> bytes:
-    compiled = numba.cfunc(signature, **OPTIONS)(function)
-    module, machine = llvm.parse_assembly(compiled.inspect_llvm()), target_machine()
+def _object_file(function: Callable[..., Any], signature: Any, **llvm_types: str) -> bytes:
+    dispatcher = helper(function)
+    dispatcher.compile(signature)
+    name = dispatcher.overloads[signature.args].fndesc.mangled_name
+    text = dispatcher.inspect_llvm(signature.args) + _C_WRAPPER.format(entry=ENTRY, function=name, **llvm_types)
+    module, machine = llvm.parse_assembly(text), target_machine()
     for symbol in (*module.functions, *module.global_variables):
-        if symbol.name == compiled.native_name:
-            symbol.name = ENTRY
-        elif not symbol.is_declaration:
+        if symbol.name != ENTRY and not symbol.is_declaration:
             symbol.linkage = "internal"
     passes = llvm.create_new_module_pass_manager()
-    passes.add_ipsccp_pass()  # shows that nothing raises, so that the calls into Python go
-    passes.add_simplify_cfg_pass()
+    passes.add_always_inliner_pass()
+    passes.add_sroa_pass()
     passes.add_global_dead_code_eliminate_pass()
     passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    # LLVM would abort a later process, in which numba is not loaded, for want of such a symbol.
+    needed = [symbol.name for symbol in (*module.functions, *module.global_variables) if symbol.is_declaration]
+    if foreign := [name for name in needed if not name.startswith("llvm.") and name not in _C_LIBRARY]:
+        raise SimulationError(f"numba {numba.__version__} made a kernel that calls {foreign[0]}. Please report this.")
     return bytes(machine.emit_object(module))
 
 
@@ -69,7 +91,7 @@ register_model(_Header)(models.OpaqueModel)
 class _Fields(AttributeTemplate):
     key = _Header
 
-    def generic_resolve(self, header: _Header, name: str) -> Any:
+    def generic_resolve(self, header: _Header, name: str) -> Any:  # type: ignore[override]
         return header.fields.get(name)
 
 
@@ -78,7 +100,9 @@ def _field(context: Any, builder: Any, header: _Header, pointer: Any, name: str)
     word, kind = ir.IntType(64), header.fields[name]
 
     def load(column: int, as_type: Any = word) -> Any:
-        place = builder.gep(builder.bitcast(pointer, word.as_pointer()), [word(4 * [*header.fields].index(name) + column)])
+        place = builder.gep(
+            builder.bitcast(pointer, word.as_pointer()), [word(4 * [*header.fields].index(name) + column)]
+        )
         value = builder.load(builder.bitcast(place, as_type.as_pointer()))
         value.set_metadata("invariant.load", builder.module.add_metadata([]))
         return value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -69,7 +69,7 @@ class Ensemble(Result):
         return self._labelled("states", {q.id: value for q, value in zip(shown, values, strict=True)})
 
     def to_xarray(self) -> xr.Dataset:
-        """`counts` and `states`, with the version, parameters, size and seed. What is no species has NaN for a count."""
+        """`counts` and `states`, with the version, parameters, size and seed. A count is NaN for a non-species."""
         import xarray as xr
 
         states = self.states
@@ -163,7 +163,7 @@ def gillespie(
         SimulationError: If a rate is not finite, a run explodes, or the output would not fit in memory.
     """
     held = getattr(model, "network", None)
-    network = held if isinstance(held, Network) else read(model)
+    network = held if isinstance(held, Network) else read(cast(ModelLike, model))
     runs, times, size = run_count(runs), grid(times, "times").copy(), network.system_size(system_size)
     shape, cores = (runs, len(times), len(network.state)), worker_count(workers, executor)
     check_memory(
@@ -181,7 +181,7 @@ def gillespie(
 
 
 def _block_size(made: Plan, shape: tuple[int, int, int], cores: int) -> int:
-    """Enough blocks to share among the workers, each small in memory, and of whole sets of lanes where they are used."""
+    """Enough blocks to share among the workers, each small in memory, and filling the lanes where those are used."""
     runs, unit = shape[0], LANES if isinstance(made.method, Lanes) else 1
     share = -(-runs // cores)
     if share <= unit:

@@ -85,7 +85,7 @@ def jump_process(network: Network, size: float, split: Mapping[str, bool] | None
         return replace(old, assignments=new)
 
     rates = _gathered([omega * rate for rate in in_counts([c.rate for c in found])])
-    positive = _never_negative(rates, counted, parameters)
+    positive = never_negative(rates, counted, parameters)
     fractional = {i for c in found for i, change in c.changes if not is_whole(change)}
     jumps = []
     for channel, rate in zip(found, rates, strict=True):
@@ -165,8 +165,10 @@ def _gathered(rates: Sequence[Expr]) -> list[Expr]:
             factor, base = parts[node.args[0]]
             square = base * base
             parts[node] = factor ** node.args[1], (square, square * base, square * square)[node.args[1].index - 2]
-        elif node.op == "pow" or node.op == "add" and not any(map(_may_cancel, node.args)):
-            parts[node] = ONE, apply(node.op, *map(whole, node.args))
+        elif node.op == "pow":
+            parts[node] = ONE, whole(node.args[0]) ** node.args[1]
+        elif node.op == "add" and not any(map(_may_cancel, node.args)):
+            parts[node] = ONE, whole(node.args[0]) + whole(node.args[1])
         else:
             parts[node] = ONE, node
     return [whole(rate) for rate in rates]
@@ -176,7 +178,7 @@ def _may_cancel(term: Expr) -> bool:
     return any(node.op in ("neg", "sub") or node.op == "const" and node.value < 0 for node in (term, *term.args))
 
 
-def _never_negative(roots: Sequence[Expr], counted: set[int], parameters: Array) -> set[Expr]:
+def never_negative(roots: Sequence[Expr], counted: set[int], parameters: Array) -> set[Expr]:
     """Judged by form and by the signs of the constants alone, so that other values give the same kernel."""
     nodes = ordered(roots)
     constants = [node for node in nodes if is_constant(node)]

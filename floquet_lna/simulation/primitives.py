@@ -6,23 +6,24 @@ lane as on its own. That is what makes a run independent of how many others are 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import extending, float64, njit, types, uint64
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
-_INTERNAL = OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-helper: Callable[[Any], Any] = njit(**_INTERNAL)
-inlined: Callable[[Any], Any] = njit(forceinline=True, **_INTERNAL)
+helper: Callable[[Any], Any] = njit(**_OPTIONS)
+inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
 _GOLDEN = 0x9E3779B97F4A7C15
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LOG2_HIGH, _LOG2_LOW = 0.6931471805599453, 2.3190468138462996e-17
 _PI_HIGH, _PI_LOW = 3.141592653589793, 1.2246467991473532e-16
 
 # Chebyshev fits, in z = s², of (2 atanh(s)/s - 2)/z for |s| < 0.172 and of (sin(s)/s - 1)/z for |s| < π/2.
@@ -30,6 +31,10 @@ _L0, _L1, _L2 = 0.6666666666666208, 0.400000000112122, 0.2857142413651635
 _L3, _L4, _L5 = 0.22222862476849645, 0.18140185202489723, 0.16621947090220962
 _S0, _S1, _S2, _S3 = -0.16666666666666666, 0.008333333333333316, -0.00019841269841254885, 2.7557319219139183e-06
 _S4, _S5, _S6, _S7 = -2.505210761393476e-08, 1.6058977114074673e-10, -7.643963965925354e-13, 2.7313658674939845e-15
+# And of (exp(r) - 1 - r)/r² for |r| < 0.347.
+_E0, _E1, _E2, _E3 = 0.5000000000000001, 0.16666666666666669, 0.041666666666624136, 0.008333333333330063
+_E4, _E5, _E6 = 0.001388888891720967, 0.00019841269863050506, 2.4801521302241082e-05
+_E7, _E8, _E9 = 2.7557268464831627e-06, 2.7620085455018414e-07, 2.510038319586702e-08
 
 
 @intrinsic
@@ -63,7 +68,7 @@ def _llvm(name: str) -> Any:
 
 
 floor, trunc, rint = map(_llvm, ("floor", "trunc", "rint"))
-_gamma = types.ExternalFunction("tgamma", float64(float64))
+_gamma: Any = types.ExternalFunction("tgamma", float64(float64))
 
 
 @intrinsic
@@ -143,7 +148,26 @@ def plain_log(x: float) -> float:
     z = s * s
     zz = z * z
     series = fma(zz, fma(zz, fma(z, _L5, _L4), fma(z, _L3, _L2)), fma(z, _L1, _L0))
-    return fma(s * z, series, fma(exponent, 0.6931471805599453, s + s))
+    return fma(s * z, series, fma(exponent, _LOG2_HIGH, s + s))
+
+
+@inlined
+def plain_exp(x: float) -> float:
+    """It is 0 below 1e-307, and infinite above 8e307."""
+    nearest = fma(x, 1 / _LOG2_HIGH, _ROUNDER)
+    r = fma(_ROUNDER - nearest, _LOG2_LOW, fma(_ROUNDER - nearest, _LOG2_HIGH, x))
+    z = r * r
+    high = fma(z, fma(z, fma(r, _E9, _E8), fma(r, _E7, _E6)), fma(r, _E5, _E4))
+    series = fma(z * z, high, fma(z, fma(r, _E3, _E2), fma(r, _E1, _E0)))
+    y = (1.0 + fma(z, series, r)) * as_float((as_bits(nearest) + uint64(1023)) << uint64(52))
+    return where(x < -707.0, 0.0, where(x > 709.0, math.inf, y))
+
+
+@inlined
+def plain_pow(x: float, y: float) -> float:
+    """For x that is not negative. Its relative error is about 1e-15 times 1 + |y log x|."""
+    logarithm = where(x < 1e-307, -math.inf, where(x < math.inf, plain_log(x), x))
+    return plain_exp(where(y == 0.0, 0.0, y * logarithm))
 
 
 @inlined

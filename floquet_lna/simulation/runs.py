@@ -55,13 +55,17 @@ def plan(network: Network, times: ArrayLike, size: float, seed: int | None, spli
     times = grid(times, "times")
     if (np.diff(times) < 0).any():
         raise ValueError("times must be in increasing order")
-    if seed is not None and (not isinstance(seed, numbers.Integral) or seed < 0):
-        raise ValueError(f"seed must be a non-negative integer or None, not {seed!r}")
-    seed = int(np.random.default_rng().integers(2**63) if seed is None else seed)
+    seed = chosen_seed(seed)
     distinct, repeats = np.unique(times, return_inverse=True)
     process, start = jump_process(network, size, split), float(min(network.time, times[0]))
     method = plan_lanes(process, start, distinct) or General(process, tabulate(process), start, distinct)
     return Plan(method, start, distinct, repeats if len(distinct) < len(times) else None, seed)
+
+
+def chosen_seed(seed: int | None) -> int:
+    if seed is not None and (not isinstance(seed, numbers.Integral) or seed < 0):
+        raise ValueError(f"seed must be a non-negative integer or None, not {seed!r}")
+    return int(np.random.default_rng().integers(2**63) if seed is None else seed)
 
 
 def run_count(runs: int) -> int:

@@ -13,6 +13,8 @@ from math import acos, acosh, asin, asinh, atan, atanh, cos, cosh, exp, inf, log
 from floquet_lna.simulation.primitives import *
 """
 
+Calls = Mapping[Expr, str]  # the function to use for a node, in place of its operation's own
+
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "pow": "**", "lt": "<", "le": "<=", "eq": "=="}
 _LOGIC = {"and": "&", "or": "|"}
 _FUNCTIONS = {"min": "minimum", "max": "maximum"}
@@ -44,10 +46,10 @@ def indented(lines: Sequence[str], levels: int = 1) -> list[str]:
 
 
 class Writer:
-    """Collects assignments in `lines`. A part that is shared or long is given a name, and the rest is written inline."""
+    """Collects assignments in `lines`. A part that is shared or long is given a name; the rest is inline."""
 
-    def __init__(self, names: Mapping[Expr, str], roots: Sequence[Expr], calls: Mapping[Expr, str] | None = None):
-        """`names` are the leaves, `roots` all that will be asked for, and `calls` functions to use for some nodes."""
+    def __init__(self, names: Mapping[Expr, str], roots: Sequence[Expr], calls: Calls | None = None):
+        """`names` are the leaves, and `roots` all that will be asked for."""
         self.lines: list[str] = []
         self._text, self._calls = dict(names), calls or {}
         self._bracketed: set[Expr] = set()

@@ -1,4 +1,4 @@
-"""Interval arithmetic for kernels: `floquet_lna.model.intervals`, one interval at a time. An interval is (low, high)."""
+"""Interval arithmetic for kernels: `floquet_lna.model.intervals`, on one (low, high) at a time."""
 
 from __future__ import annotations
 

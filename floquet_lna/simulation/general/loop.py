@@ -10,10 +10,19 @@ from floquet_lna.simulation.general.events import settle
 from floquet_lna.simulation.general.flow import evaluate, move_to, resolution
 from floquet_lna.simulation.general.shapes import CLOCK, FIRST_VARIABLE
 from floquet_lna.simulation.general.tables import CHECK_TRIGGERS, NEW_FLOW, NEW_WINDOW, ODD_AMOUNTS
-from floquet_lna.simulation.general.tree import refresh, select
+from floquet_lna.simulation.general.tree import add_up, select
 from floquet_lna.simulation.general.windows import open_window
 from floquet_lna.simulation.general.work import BAD_AMOUNT, BAD_RATE, Work
-from floquet_lna.simulation.primitives import helper, inlined, maximum, minimum, plain_log, positive_uniform, stream, uniform
+from floquet_lna.simulation.primitives import (
+    helper,
+    inlined,
+    maximum,
+    minimum,
+    plain_log,
+    positive_uniform,
+    stream,
+    uniform,
+)
 
 _MOST_REJECTIONS = 32  # beyond the firings, before a window is made anew
 _SETTLING = 256  # floats' gaps for which triggers are left alone after one changes, lest rounding change it back
@@ -38,7 +47,8 @@ def _begin(work: Work) -> None:
 @helper
 def _between_windows(work: Work) -> int:
     """Carries out events, records outputs, and opens the next window or ends the run. Returns the work done."""
-    run, tree, stale, everything = work.run[0], work.tree, work.stale, work.run[0].fresh + work.run[0].suspect > 0
+    run, tree = work.run[0], work.tree
+    everything = run.fresh + run.suspect > 0
     if run.fresh:
         _begin(work)
     else:
@@ -51,11 +61,11 @@ def _between_windows(work: Work) -> int:
         everything, run.flow_stop = True, t
     if run.fault:
         return 1
-    count = 0
-    for k in range(len(work.jumps) if everything else len(work.varying)):
+    count = len(work.jumps) if everything else len(work.varying)
+    for k in range(count):
         j = k if everything else work.varying[k]
         work.signs[j] = evaluate(work, work.jumps[j].rate)
-        tree[j], stale[k], count = abs(work.signs[j]), j, k + 1
+        tree[j] = abs(work.signs[j])
         if not tree[j] < math.inf:
             run.fault = BAD_RATE
     if t == work.times[run.recorded]:
@@ -64,7 +74,8 @@ def _between_windows(work: Work) -> int:
         run.recorded += 1
     if run.recorded < len(work.times) and not run.fault:
         open_window(work, t)
-        refresh(tree, work.levels, stale, count)
+        for k in range(len(work.parents) if everything else len(work.varying_groups)):
+            add_up(work, k if everything else int(work.varying_groups[k]))
     elif not run.fault:
         run.number, run.fresh = run.number + 1, 1
         run.earlier_firings, run.firings = run.earlier_firings + run.firings, 0
@@ -88,13 +99,13 @@ def _add_odd_amounts(work: Work, j: int, sign: float) -> None:
 @inlined
 def _update(work: Work, j: int) -> None:
     """New leaves for the jumps that read what jump j has changed."""
-    count = uint64(0)
-    for k in range(work.jumps[j].first_dependent, work.jumps[j].last_dependent):
-        i = work.dependents[k]
-        rate = evaluate(work, work.jumps[i].leaf)
-        work.signs[i], work.tree[i], work.stale[count] = rate, abs(rate), i
-        count += uint64(1)
-    refresh(work.tree, work.levels, work.stale, count)
+    jump = work.jumps[j]
+    for k in range(jump.first_dependent, jump.last_dependent):
+        dependent = work.dependents[uint64(k)]
+        work.signs[dependent.jump] = rate = evaluate(work, dependent.leaf)
+        work.tree[dependent.jump] = abs(rate)
+    for k in range(jump.first_group, jump.last_group):
+        add_up(work, work.groups[uint64(k)])
 
 
 @inlined
@@ -111,11 +122,11 @@ def _ends_window(work: Work, calls_for: int) -> bool:
 @helper
 def _fire(work: Work, budget: int) -> int:
     """Goes on until the window is over or the budget is spent. Returns what is left of the budget."""
-    run, tree, levels, w = work.run[0], work.tree, work.levels, work.w
+    run, tree, w = work.run[0], work.tree, work.w
     a, b, elapsed, width = run.a, run.b, run.elapsed, run.stop - run.start
     while budget > 0:
         budget -= 1
-        total = tree[levels[-1]]
+        total = tree[-1]
         if not total < math.inf:
             run.open, run.suspect = 0, 1
             run.fault = BAD_RATE if elapsed == 0.0 else 0
@@ -126,7 +137,7 @@ def _fire(work: Work, budget: int) -> int:
         if not elapsed < width:
             run.open = 0
             break
-        j, depth = select(tree, levels, pick * total)
+        j, depth = select(work, pick * total)
         if not depth < tree[j]:
             continue
         jump, rate = work.jumps[j], work.signs[j]

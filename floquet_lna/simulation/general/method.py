@@ -50,7 +50,7 @@ class General:
         tables = {name: table for name, table in vars(self.tables).items() if name != "source"}
         tables["changes"] = tables["changes"].copy()  # the loop writes computed amounts into it
         jumps, rules, events = len(tables["jumps"]), len(tables["rules"]), tables["events"]
-        levels, run = _levels(jumps), np.zeros(1, RUN)
+        nodes, run = len(tables["children"]), np.zeros(1, RUN)
         run["fresh"], run["flow_width"], run["begin"] = 1, 1.0, self.start
         pending = _MOST_PENDING if (events["delay"] >= 0).any() else 64 + 16 * len(events)
         return Work(
@@ -60,10 +60,9 @@ class General:
             first=first,
             run=run,
             w=tables["initial"].copy(),
-            tree=np.zeros(int(levels[-1]) + 1),
-            levels=levels,
+            tree=np.zeros(nodes),
+            before=np.zeros(nodes),
             signs=np.zeros(jumps),
-            stale=np.zeros(jumps, np.uint64),
             stages=np.zeros((rules, 8)),
             curves=np.zeros((rules, 5)),
             peaks=np.zeros(rules),
@@ -106,12 +105,3 @@ class General:
             codes.QUEUE_FULL: "is triggered while too many events are waiting",
         }[fault]
         return SimulationError(f"event {process.events[culprit].id} {what} {at}. Check its trigger and formulas.")
-
-
-def _levels(leaves: int) -> Array:
-    """Where each level of a tree with eight children to a node starts. The last entry is the root's place."""
-    starts, groups = [0], max(leaves, 1)
-    while len(starts) == 1 or groups > 1:
-        groups = -(-groups // 8)
-        starts.append(starts[-1] + 8 * groups)
-    return np.array(starts, np.uint64)

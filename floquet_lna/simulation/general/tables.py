@@ -5,7 +5,8 @@ Expressions appear as positions in the `code` table of `Shapes`, or as -1 where 
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +20,10 @@ from floquet_lna.simulation.jumps import Process, is_constant, is_whole
 CHECK_TRIGGERS, NEW_WINDOW, NEW_FLOW, ODD_AMOUNTS = 1, 2, 4, 8
 
 JUMP = np.dtype(
-    [(name, "u4") for name in ("rate", "leaf", "first_change", "last_change", "first_dependent", "last_dependent")]
-    + [("bound", "i4"), ("calls_for", "i4")]
-)  # `leaf` is the bound if there is one, and otherwise the rate
+    [(f"{end}_{table}", "u4") for table in ("change", "dependent", "group") for end in ("first", "last")]
+    + [("rate", "u4"), ("bound", "i4"), ("calls_for", "i4")]
+)
+DEPENDENT = np.dtype([("jump", "u4"), ("leaf", "u4")])  # `leaf` is the bound if there is one, and otherwise the rate
 CHANGE = np.dtype([("amount", "f8"), ("formula", "i4"), ("place", "u4")])
 RULE = np.dtype([(name, "i8") for name in ("place", "rate", "bound")])
 EVENT = np.dtype(
@@ -40,7 +42,12 @@ class Tables:
     jumps: Array
     changes: Array
     dependents: Array  # for each jump in turn, those whose rates read what it changes
+    groups: Array  # for each jump in turn, the groups of the tree above its dependents, from the leaves up
     varying: Array  # the jumps whose rates change between firings
+    varying_groups: Array
+    depth: int
+    parents: Array  # [group]: the node that is its sum
+    children: Array  # [node]: the first of its children
     rules: Array
     switches: Array  # enclosures of the steps in the rate rules
     events: Array
@@ -49,31 +56,73 @@ class Tables:
 
 def tabulate(process: Process) -> Tables:
     shapes = Shapes(len(process.state), [i for i, _ in process.rules])
-    dependents = _dependents(process)
-    jumps, changes = _jumps(process, shapes, np.cumsum([0, *map(len, dependents)]))
+    jumps, changes = _jumps(process, shapes)
     rules, switches = _rules(process, shapes)
     events, assignments = _events(process, shapes)
-    initial = np.r_[np.zeros(place(0)), np.repeat(process.state, 3), process.values(shapes.constants)]
-    flat = np.concatenate([np.empty(0, np.uint32), *dependents])
-    varying = np.flatnonzero(jumps["bound"] >= 0)
+    depth, parents, children = _tree(len(jumps))
+    readers, varying = _dependents(process), np.flatnonzero(jumps["bound"] >= 0)
+    dependents, jumps["first_dependent"], jumps["last_dependent"] = _joined(readers)
+    groups, jumps["first_group"], jumps["last_group"] = _joined([_above(row, depth, parents) for row in readers])
+    leaves = np.where(jumps["bound"] >= 0, jumps["bound"], jumps["rate"])
     return Tables(
-        shapes.source(), shapes.code(), initial, jumps, changes, flat, varying, rules, switches, events, assignments
+        source=shapes.source(),
+        code=shapes.code(),
+        initial=np.r_[np.zeros(place(0)), np.repeat(process.state, 3), process.values(shapes.constants)],
+        jumps=jumps,
+        changes=changes,
+        dependents=np.column_stack([dependents, leaves[dependents]]).astype(np.uint32).view(DEPENDENT).ravel(),
+        groups=groups,
+        varying=varying,
+        varying_groups=np.array(_above(varying.tolist(), depth, parents), np.uint32),
+        depth=depth,
+        parents=np.array(parents, np.uint32),
+        children=children,
+        rules=rules,
+        switches=switches,
+        events=events,
+        assignments=assignments,
     )
 
 
-def _dependents(process: Process) -> list[Array]:
+def _tree(leaves: int) -> tuple[int, list[int], Array]:
+    """Depth, parents and children. The root is the last node. A node that only pads a group has the first leaves."""
+    depth, parents, groups = 0, list[int](), max(leaves, 1)
+    while not depth or groups > 1:
+        depth, groups = depth + 1, -(-groups // 8)
+        above = 8 * (len(parents) + groups)
+        parents += range(above, above + groups)
+    children = np.zeros(parents[-1] + 1, np.uint32)
+    children[parents] = 8 * np.arange(len(parents))
+    return depth, parents, children
+
+
+def _above(nodes: Iterable[int], depth: int, parents: Sequence[int]) -> list[int]:
+    found: list[int] = []
+    for _ in range(depth):
+        groups = sorted({node // 8 for node in nodes})
+        found, nodes = found + groups, [parents[group] for group in groups]
+    return found
+
+
+def _joined(rows: Sequence[list[int]]) -> tuple[Array, Array, Array]:
+    """The rows end to end, where each starts, and where each ends."""
+    offsets = np.cumsum([0, *map(len, rows)])
+    return np.fromiter(itertools.chain.from_iterable(rows), np.uint32), offsets[:-1], offsets[1:]
+
+
+def _dependents(process: Process) -> list[list[int]]:
     readers: list[set[int]] = [set() for _ in process.state]
     for j, jump in enumerate(process.jumps):
         for i in indices([jump.propensity]):
             readers[i].add(j)
-    return [np.array(sorted(set().union(*(readers[i] for i, _ in j.changes))), np.uint32) for j in process.jumps]
+    return [sorted(set().union(*(readers[i] for i, _ in jump.changes))) for jump in process.jumps]
 
 
 def _bound(shapes: Shapes, root: Expr) -> int:
     return shapes.enclosure(root) if shapes.moves(root) else -1
 
 
-def _jumps(process: Process, shapes: Shapes, offsets: Array) -> tuple[Array, Array]:
+def _jumps(process: Process, shapes: Shapes) -> tuple[Array, Array]:
     watchers: list[tuple[int, Iterable[Expr]]] = [
         (CHECK_TRIGGERS, [event.trigger for event in process.events]),
         (NEW_WINDOW, [event.trigger for event in process.events if shapes.moves(event.trigger)]),
@@ -83,14 +132,14 @@ def _jumps(process: Process, shapes: Shapes, offsets: Array) -> tuple[Array, Arr
     amounts = list({amount for jump in process.jumps for _, amount in jump.changes if is_constant(amount)})
     values = dict(zip(amounts, process.values(amounts), strict=True))
     jumps, changes = [], list[tuple[float, int, int]]()
-    for j, jump in enumerate(process.jumps):
+    for jump in process.jumps:
         first, rate, bound = len(changes), shapes.value(jump.propensity), _bound(shapes, jump.propensity)
         for i, amount in jump.changes:
             formula = -1 if amount in values else shapes.value(amount)
             changes.append((values.get(amount, 0.0), formula, place(i)))
         calls_for = sum(flag for flag, watched in read if any(i in watched for i, _ in jump.changes))
         calls_for += 0 if all(is_whole(amount) for _, amount in jump.changes) else ODD_AMOUNTS
-        jumps.append((rate, rate if bound < 0 else bound, first, len(changes), *offsets[j : j + 2], bound, calls_for))
+        jumps.append((first, len(changes), 0, 0, 0, 0, rate, bound, calls_for))
     return np.array(jumps, JUMP), np.array(changes, CHANGE)
 
 

@@ -54,7 +54,12 @@ class Work(NamedTuple):
     jumps: Array
     changes: Array
     dependents: Array
+    groups: Array
     varying: Array
+    varying_groups: Array
+    depth: int
+    parents: Array
+    children: Array
     rules: Array
     switches: Array
     events: Array
@@ -65,9 +70,8 @@ class Work(NamedTuple):
     run: Array  # one RUN
     w: Array  # the workspace
     tree: Array
-    levels: Array  # where each level of the tree starts, from the leaves to the root
+    before: Array
     signs: Array  # [jump]: the last value computed, with its sign
-    stale: Array  # scratch: the nodes of the tree to add up again
     stages: Array  # [rule, stage]: the seven slopes, then the error allowed
     curves: Array  # [rule, power]: each flowing variable over the step, as a polynomial
     peaks: Array  # [rule]: the greatest magnitude so far

@@ -11,9 +11,10 @@ import numpy as np
 from floquet_lna.model.expression import ordered
 from floquet_lna.results import Array
 from floquet_lna.simulation.faults import bad_rate
-from floquet_lna.simulation.jumps import Process, is_whole
+from floquet_lna.simulation.jumps import Process, is_whole, never_negative
 from floquet_lna.simulation.kernels import driver, generated
 from floquet_lna.simulation.lanes import layout
+from floquet_lna.simulation.lanes.functions import stand_ins
 from floquet_lna.simulation.lanes.windows import ceilings, windows
 from floquet_lna.simulation.lanes.writer import Sources, write
 from floquet_lna.simulation.status import Status, slices
@@ -38,7 +39,7 @@ class Lanes:
     def advance(self, key: Array, first: int, out: Array) -> Iterator[Status]:
         """Fills `out`, [run, time, variable], with runs from `first` on, and reports several times a second."""
         process, edges = self.process, self.edges
-        rows = _aligned(layout.COUNTS + len(process.state) + self.ceilings.shape[1], layout.LANES)
+        rows = _aligned(self.sources.rows, layout.LANES)
         inputs = _aligned(layout.CONSTANTS + len(self.constants))
         inputs[layout.CONSTANTS :] = self.constants
         run, window = np.full(layout.LANES, -1), np.zeros(layout.LANES, np.int64)
@@ -98,6 +99,8 @@ def plan_lanes(process: Process, start: float, times: Array) -> Lanes | None:
         edges, tops = np.r_[start, edges], np.vstack([tops[:1], tops])
     recorded_at = np.full(len(tops), -1)
     recorded_at[np.searchsorted(edges[1:], times)] = np.arange(len(times))
-    sources = write(jumps, bounds, variables, len(drives))
+    rates = [jump.rate for jump in jumps]
+    calls = stand_ins(rates, never_negative(rates, set(range(variables)), process.parameters))
+    sources = write(jumps, bounds, variables, len(drives), calls)
     constants = process.values(sources.constants)
     return Lanes(process, sources, constants, edges, np.ascontiguousarray(tops), recorded_at, operations)

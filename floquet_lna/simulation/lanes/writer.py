@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from floquet_lna.model.expression import TIME, Expr, apply, constant, variable
 from floquet_lna.simulation.jumps import Jump, is_constant
 from floquet_lna.simulation.lanes import layout
-from floquet_lna.simulation.source import HEADER, Writer, indented, literal, walk
+from floquet_lna.simulation.source import HEADER, Calls, Writer, indented, literal, walk
+
+_GROUP = 4
+_REPEAT = f"for step in range(int(c[{layout.STEPS}])):"
+_ROWS = {
+    "elapsed": layout.ELAPSED,
+    "width": layout.WIDTH,
+    "start": layout.START,
+    "firings": layout.FIRINGS,
+    "reversal": layout.REVERSED,
+}
 
 
 @dataclass(frozen=True)
@@ -16,6 +28,7 @@ class Sources:
     across: str
     alone: str
     constants: list[Expr]  # what the kernels read from `layout.CONSTANTS` on
+    rows: int
 
 
 @dataclass(frozen=True)
@@ -27,42 +40,58 @@ class _Outcome:
     reverses: int = 0  # 1 + the jump's number, if this is its backward direction
 
 
-def write(jumps: Sequence[Jump], bounds: Sequence[Expr], variables: int, drives: int) -> Sources:
+def write(jumps: Sequence[Jump], bounds: Sequence[Expr], variables: int, drives: int, calls: Calls) -> Sources:
     """`bounds` are those of the jumps whose rates vary in time, in which the drives follow the variables."""
     outcomes = sorted(_outcomes(jumps), key=lambda outcome: outcome.propensity.has_time)
-    roots = [*(outcome.propensity for outcome in outcomes), *bounds]
-    constants = [node for node in walk(roots, is_constant) if is_constant(node) and node.op != "const"]
-    names = {node: f"k{i}" for i, node in enumerate(constants)} | {TIME: "t"}
-    names |= {variable(i): f"x{i}" if i < variables else f"ceiling{i - variables}" for i in range(variables + drives)}
-    rates = _rates(outcomes, bounds, Writer(names, roots, _vector_functions(roots)))
-
-    counters = {"firings": layout.FIRINGS} | {f"x{i}": layout.COUNTS + i for i in range(variables)}
-    changed = {"elapsed": layout.ELAPSED} | counters
-    changed |= {"reversal": layout.REVERSED} if any(outcome.reverses for outcome in outcomes) else {}
-    rows = changed | {"width": layout.WIDTH} | ({"start": layout.START} if bounds else {})
-    rows |= {f"ceiling{k}": layout.COUNTS + variables + k for k in range(drives)}
-
-    def loads(lane: str) -> list[str]:
-        return [f"{name} = s[{row * layout.LANES}{lane}]" for name, row in rows.items()]
-
-    def stores(lane: str) -> list[str]:
-        return [f"s[{row * layout.LANES}{lane}] = {name}" for name, row in changed.items()]
-
-    def draws(index: str) -> str:
-        return f"wait, pick = c[{index}], c[{layout.PICKS} + {index}]"
+    rates = [outcome.propensity for outcome in outcomes]
+    constants = [node for node in walk([*rates, *bounds], is_constant) if is_constant(node) and node.op != "const"]
+    state = [f"x{i}" for i in range(variables)] + [f"ceiling{k}" for k in range(drives)]
+    names = {node: f"k{i}" for i, node in enumerate(constants)} | {variable(i): x for i, x in enumerate(state)}
+    stages, counters = _stages(rates, bounds, names, calls), ["firings", *state[:variables]]
+    rows = _ROWS | {name: layout.COUNTS + i for i, name in enumerate(state)}
 
     def kernel(body: list[str]) -> str:
         start = [f"k{i} = c[{layout.CONSTANTS + i}]" for i in range(len(constants))]
         return "\n".join([HEADER, "", "def kernel(s, c):", *indented([*start, *body, "return 0.0"]), ""])
 
-    repeat = f"for step in range(int(c[{layout.STEPS}])):"
-    step = [draws(f"{layout.LANES} * step + lane"), *rates, *_blended(outcomes, list(counters))]
-    body = [*loads(" + lane"), "", *step, "", *stores(" + lane")]
-    across = [repeat, f"    for lane in range({layout.LANES}):", *indented(body, 2)]
+    across, height = _across([*stages[:2], [*itertools.chain(*stages[2:]), *_blended(outcomes, counters)]], rows)
+    lookup, table = _looked_up(outcomes, counters, layout.CONSTANTS + len(constants))
+    alone = _alone([*itertools.chain(*stages), *lookup], rows)
+    return Sources(kernel(across), kernel(alone), constants + table, height)
 
-    lookup, table = _looked_up(outcomes, list(counters), layout.CONSTANTS + len(constants))
-    alone = [*loads(""), repeat, *indented([draws("step"), *rates, *lookup]), *stores("")]
-    return Sources(kernel(across), kernel(alone), constants + table)
+
+def _names(lines: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The names that the lines read before setting them, and those that they set."""
+    read, written = dict[str, None](), dict[str, None]()
+    for line in lines:
+        target, operator, value = re.fullmatch(r"(?:(\w+) ([+*]?)= )?([^#]*).*", line).groups()  # type: ignore
+        used = re.findall(r"\w+", value) + [target] * bool(operator)
+        read |= {name: None for name in used if name not in written}
+        written |= {target: None} if target else {}
+    return list(read), list(written)
+
+
+def _across(stages: Sequence[list[str]], lasting: dict[str, int]) -> tuple[list[str], int]:
+    """A loop over the lanes for each stage, and the number of rows. What a later stage reads goes in a new row.
+
+    One long loop would be a single chain of dependent operations, too long for a processor to overlap with the next.
+    """
+    rows, lines, uses = dict(lasting), [_REPEAT], [_names(stage) for stage in stages]
+    draws = {"wait": f"c[{layout.LANES} * step + lane]", "pick": f"c[{layout.PICKS} + {layout.LANES} * step + lane]"}
+    for k, (stage, (read, written)) in enumerate(zip(stages, uses, strict=True)):
+        loads = [f"{name} = {draws[name]}" for name in read if name in draws]
+        loads += [f"{name} = s[{rows[name] * layout.LANES} + lane]" for name in read if name in rows]
+        kept = [name for name in written if name in lasting or any(name in later for later, _ in uses[k + 1 :])]
+        stores = [f"s[{rows.setdefault(name, len(rows)) * layout.LANES} + lane] = {name}" for name in kept]
+        lines += indented([f"for lane in range({layout.LANES}):", *indented([*loads, *stage, *stores])])
+    return lines, len(rows)
+
+
+def _alone(step: list[str], rows: dict[str, int]) -> list[str]:
+    read, written = _names(step)
+    loads = [f"{name} = s[{rows[name] * layout.LANES}]" for name in read if name in rows]
+    stores = [f"s[{rows[name] * layout.LANES}] = {name}" for name in written if name in rows]
+    return [*loads, _REPEAT, *indented([f"wait, pick = c[step], c[{layout.PICKS} + step]", *step]), *stores]
 
 
 def _outcomes(jumps: Sequence[Jump]) -> list[_Outcome]:
@@ -77,39 +106,35 @@ def _outcomes(jumps: Sequence[Jump]) -> list[_Outcome]:
     return found
 
 
-def _vector_functions(roots: Sequence[Expr]) -> dict[Expr, str]:
-    """Waves of a time that varies smoothly. Where an argument can rest on a special value, the last bit could matter."""
-    smooth: set[Expr] = set()
-    found = {}
-    for node in walk(roots, is_constant):
-        if is_constant(node) or node is TIME:
-            smooth.add(node)
-        elif node.op in ("add", "sub", "mul", "div", "neg") and smooth.issuperset(node.args):
-            smooth.add(node)
-        elif node.op in ("sin", "cos") and node.args[0] in smooth:
-            found[node] = f"plain_{node.op}"
-    return found
+def _stages(rates: Sequence[Expr], bounds: Sequence[Expr], names: dict[Expr, str], calls: Calls) -> list[list[str]]:
+    """Lines for the running sums of the propensities, their `total`, and the time of the next step."""
+    steady, varying = ([rate for rate in rates if rate.has_time == timed] for timed in (False, True))
+    first = Writer(names, [*steady, *bounds], calls)
+    _running_sums(first, steady, 0)
+    terms = [f"sum{len(steady) - 1}"] * bool(steady) + [f"({first.number(bound)})" for bound in bounds]
+    first.lines.append(f"total = {' + '.join(terms)}")
+    first.lines.append("elapsed += fma(total, 0.0, wait) / abs(total)  # NaN unless the total is finite")
+    if not varying:
+        return [first.lines]
+    drives = [node for node in walk(varying, lambda node: not node.has_state) if node.has_time and not node.has_state]
+    second = Writer(names | {TIME: "t"}, drives, calls)
+    second.lines.append("t = start + elapsed")
+    for k, drive in enumerate(drives):
+        value = second.number(drive)
+        second.lines.append(f"drive{k} = {value}")
+    third = Writer(names | {drive: f"drive{k}" for k, drive in enumerate(drives)}, varying, calls)
+    third.lines.append("# Thinning: the total was a bound, and a pick beyond the true rates fires nothing.")
+    _running_sums(third, varying, len(steady))
+    third.lines.append(f"elapsed = where(elapsed < width, fma(sum{len(rates) - 1}, 0.0, elapsed), elapsed)")
+    return [first.lines, second.lines, third.lines]
 
 
-def _rates(outcomes: Sequence[_Outcome], bounds: Sequence[Expr], writer: Writer) -> list[str]:
-    """The running sums of the propensities, their `total`, and the time of the next step."""
-    lines, steady = writer.lines, sum(not outcome.propensity.has_time for outcome in outcomes)
-
-    def accumulate(span: range) -> None:
-        for j in span:
-            term = writer.number(outcomes[j].propensity)
-            lines.append(f"sum{j} = sum{j - 1} + ({term})" if j else f"sum0 = {term}")
-
-    accumulate(range(steady))
-    terms = [f"sum{steady - 1}"] * bool(steady) + [f"({writer.number(bound)})" for bound in bounds]
-    lines.append(f"total = {' + '.join(terms)}")
-    lines.append("elapsed += fma(total, 0.0, wait) / abs(total)  # NaN unless the total is finite")
-    if bounds:
-        lines.append("# Thinning: the total was a bound, and a pick beyond the true rates fires nothing.")
-        lines.append("t = start + elapsed")
-        accumulate(range(steady, len(outcomes)))
-        lines.append(f"elapsed = where(elapsed < width, fma(sum{len(outcomes) - 1}, 0.0, elapsed), elapsed)")
-    return lines
+def _running_sums(writer: Writer, rates: Sequence[Expr], first: int) -> None:
+    """Adds within groups, and then the groups, for a shorter chain. A rate of 0 still leaves the sum as it was."""
+    for k, rate in enumerate(rates):
+        j, term, place = first + k, writer.number(rate), k % _GROUP
+        writer.lines.append(f"part {'+=' if place else '='} {term}")
+        writer.lines.append(f"sum{j} = sum{j - place - 1} + part" if j > place else f"sum{j} = part")
 
 
 def _blended(outcomes: Sequence[_Outcome], counters: Sequence[str]) -> list[str]:

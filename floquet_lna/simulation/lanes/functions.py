@@ -1,0 +1,44 @@
+"""Where a function in plain arithmetic, which vectorises, may stand in for the C library's, which does not.
+
+The two differ in the last bits. That matters only to what can tell equal from nearly equal: a threshold, a rounding,
+the edge of a domain. So a stand-in is used where none of those reads it, or where its argument never rests.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from floquet_lna.model.expression import TIME, Expr, ordered
+from floquet_lna.simulation.jumps import is_constant
+from floquet_lna.simulation.source import Calls, walk
+
+_ARITHMETIC = ("add", "sub", "mul", "div", "neg")
+_FORGIVING = ("add", "mul", "div", "neg", "exp")
+
+
+def stand_ins(rates: Sequence[Expr], never_negative: set[Expr]) -> Calls:
+    nodes = list(walk(rates, is_constant))
+    delicate = set(ordered(arg for node in nodes for arg in _delicate_arguments(node)))
+    sweeping, found = {TIME}, {}
+    for node in nodes:
+        if is_constant(node) or node.op in _ARITHMETIC and sweeping.issuperset(node.args):
+            sweeping.add(node)
+        elif (
+            node.op in ("sin", "cos")
+            and node.args[0] in sweeping
+            or node not in delicate
+            and _has_stand_in(node, never_negative)
+        ):
+            found[node] = f"plain_{node.op}"
+    return found
+
+
+def _has_stand_in(node: Expr, never_negative: set[Expr]) -> bool:
+    if node.op != "pow":
+        return node.op == "exp"
+    base, exponent = node.args
+    return base in never_negative and not (exponent.op == "const" and exponent.value in (-1, 0.5, 2))  # LLVM has those
+
+
+def _delicate_arguments(node: Expr) -> Sequence[Expr]:
+    return () if is_constant(node) or node.op in _FORGIVING else node.args
