@@ -14,14 +14,20 @@ from floquet_lna.errors import (
 from floquet_lna.model.bundled import models
 from floquet_lna.model.exporting import export
 from floquet_lna.model.loading import load
+from floquet_lna.noise.comparison import Comparison
+from floquet_lna.noise.linear import LinearNoise, lna
+from floquet_lna.orbit.cycle import LimitCycle, limit_cycle
 from floquet_lna.results import VERSION as __version__
 from floquet_lna.simulation.ensemble import Ensemble, gillespie
 
 __all__ = [
+    "Comparison",
     "ConvergenceError",
     "Ensemble",
     "FloquetLNAError",
     "FloquetLNAWarning",
+    "LimitCycle",
+    "LinearNoise",
     "ModelError",
     "NoCycleError",
     "SimulationError",
@@ -30,6 +36,8 @@ __all__ = [
     "__version__",
     "export",
     "gillespie",
+    "limit_cycle",
+    "lna",
     "load",
     "models",
 ]

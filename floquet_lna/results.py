@@ -68,3 +68,8 @@ def grid(values: ArrayLike, name: str) -> Array:
     if array.ndim != 1 or not array.size or not np.isfinite(array).all():
         raise ValueError(f"{name} must be a number or a non-empty, one-dimensional sequence of finite numbers")
     return array
+
+
+def complex_text(value: complex) -> str:
+    """A real number, or a conjugate pair."""
+    return f"{value.real:.6g} ± {abs(value.imag):.6g}i" if value.imag else f"{value.real:.6g}"

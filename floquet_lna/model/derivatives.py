@@ -50,6 +50,12 @@ def _chain(node: Expr, d: Sequence[Expr]) -> Expr:
     return _SLOPES[op](a, node) * d[0] if op in _SLOPES else ZERO
 
 
+def partial_derivatives(node: Expr) -> list[Expr]:
+    """The derivative of a node by each of its arguments."""
+    count = len(node.args)
+    return [_chain(node, [ONE if i == j else ZERO for j in range(count)]) for i in range(count)]
+
+
 def gradients(roots: Sequence[Expr], leaves: Sequence[Expr]) -> list[dict[int, Expr]]:
     """For each root, its derivatives that are not identically zero, by position in `leaves`."""
     found: dict[Expr, dict[int, Expr]] = {leaf: {i: ONE} for i, leaf in enumerate(leaves)}

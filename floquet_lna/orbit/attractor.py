@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,13 +19,6 @@ from floquet_lna.orbit.system import System
 from floquet_lna.orbit.timers import with_plain_timers
 
 
-@dataclass(frozen=True)
-class Attractor:
-    solution: Orbit | SteadyState
-    problem: Problem
-    model: Network  # as it was given
-
-
 def _settled(network: Network) -> LongRun:
     """The long-run network, in the state that it has once every one-off change is past."""
     network = with_plain_timers(network)
@@ -37,7 +30,11 @@ def _settled(network: Network) -> LongRun:
     for _ in range(5 if network.events else 1):
         if run.settled <= network.time:
             break
-        horizon = 64 * Problem(System(network), np.array(network.parameters), None).value(run.period) if run.period else np.inf
+        horizon = (
+            64 * Problem(System(network), np.array(network.parameters), None).value(run.period)
+            if run.period
+            else np.inf
+        )
         runner = Runner(System(network, keep_sinks=True), np.array(network.parameters), horizon)
         while runner.time < run.settled * (1 - 1e-14 * np.sign(run.settled)):
             runner.window(min(run.settled - runner.time, 100 * (runner.first_scale + runner.time - network.time)), 1e5)
@@ -56,7 +53,7 @@ def _at(network: Network, runner: Runner) -> Network:
     return replace(network, state=tuple(runner.state[: len(network.state)].tolist()), time=runner.time)
 
 
-def _problem(run: LongRun, excluded: frozenset[int]) -> Problem:
+def posed(run: LongRun, excluded: frozenset[int]) -> Problem:
     network, parameters = run.network, np.array(run.network.parameters)
     system = System(network, excluded)
     if not system.moving:
@@ -80,19 +77,19 @@ def _problem(run: LongRun, excluded: frozenset[int]) -> Problem:
     return Problem(system, parameters, None)
 
 
-def find_attractor(network: Network, period: float | None = None) -> Attractor:
+def find_attractor(network: Network, period: float | None = None) -> tuple[Orbit | SteadyState, Problem]:
     """`period` is a hint. A steady state may be only neutrally stable; a cycle is stable, on a first mesh."""
     run, excluded = _settled(network), frozenset[int]()
     while True:
-        problem = _problem(run, excluded)
+        problem = posed(run, excluded)
         search, system = Search(problem, period), problem.system
         try:
             solution = search.run()
-            if isinstance(solution, Orbit) or solution.stable or not search.runner.absent:
-                return Attractor(solution, problem, network)
-            fewer = search.runner.absent
+            if isinstance(solution, Orbit) or solution.stable or not system.absent:
+                return solution, problem
+            fewer = system.absent
         except NeutralError:  # perhaps only towards species that are absent, and that nothing can make
-            if not (fewer := search.runner.absent):
+            if not (fewer := system.absent):
                 raise
         except GrowthError as error:  # harmless if the rest do not feel it
             fewer = set(error.variables)
@@ -100,5 +97,5 @@ def find_attractor(network: Network, period: float | None = None) -> Attractor:
                 raise
         if fewer >= set(system.moving):
             state = search.runner.state
-            return Attractor(SteadyState(Coordinates(system, state[None]), problem.parameters, state), problem, network)
+            return SteadyState(Coordinates(system, state[None]), problem.parameters, state), problem
         excluded |= fewer

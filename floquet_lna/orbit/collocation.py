@@ -94,7 +94,7 @@ def _seams(orbit: Orbit, by_parameter: Array) -> Array:
     for ending, last, first in zip(orbit.endings, mesh.last_steps, np.roll(mesh.first_steps, -1), strict=True):
         point = mesh.edges[last + 1], orbit.states[last, -1], orbit.parameters
         slopes = coordinates.reduced(ending.slopes(*point))[np.r_[0, 1 + coordinates.rows]]
-        gaps = (ending.values(*point) - np.r_[0, orbit.states[first, 0, : orbit.system.size]])
+        gaps = ending.values(*point) - np.r_[0, orbit.states[first, 0, : orbit.system.size]]
         seams.append(np.column_stack([slopes, gaps[np.r_[0, 1 + np.array(coordinates.independent)]]]))
     return np.concatenate([np.array(seams), by_parameter], axis=-1)
 
@@ -139,7 +139,7 @@ def linear_changes(orbit: Orbit, slopes: ParameterSlopes) -> list[Change]:
             current = current[1:]
         if k == len(mesh) - 1:
             equations.append((len(nodes) - 1, current, 0))
-        elif (abs(current[:, :n]) @ scales[nodes[-1]] > _GROWTH * scales[k + 1]).any() and len(nodes) * n < 2500:
+        elif (abs(current[:, :n]) @ scales[nodes[-1]] > _GROWTH * scales[k + 1]).any() and len(nodes) * n < 1500:
             equations.append((len(nodes) - 1, current, len(nodes)))
             nodes.append(k + 1)
             current = identity
@@ -155,6 +155,9 @@ def linear_changes(orbit: Orbit, slopes: ParameterSlopes) -> list[Change]:
 
 def _solve(equations: list[tuple[int, Array, int | None]], scales: Array, n: int, count: int) -> Array:
     """Each equation says that its rows, applied to one shooting node, give another node or else zero."""
+    from scipy.linalg import lstsq
+    from scipy.linalg.lapack import dgecon, dgetrf, dgetrs
+
     matrix, right, row = np.zeros((len(scales), len(scales))), [], 0
     for source, rows, target in equations:
         block = matrix[row : row + len(rows)]
@@ -168,8 +171,12 @@ def _solve(equations: list[tuple[int, Array, int | None]], scales: Array, n: int
         row += len(rows)
     if not np.isfinite(matrix).all():
         raise ConvergenceError("deviations from the cycle grow too fast for Newton's method.")
-    # A family of orbits makes the matrix singular. Least squares finds one of them, whose multipliers then tell.
-    return np.linalg.lstsq(matrix, np.vstack(right), rcond=1e-12)[0] * scales[:, None]
+    factors, pivots, singular = dgetrf(matrix)
+    solution = dgetrs(factors, pivots, np.vstack(right))[0]
+    if singular or abs(solution[:, 0]).max() > 1e-3 and dgecon(factors, np.linalg.norm(matrix, 1))[0] < 1e-12:
+        # A family of orbits makes the matrix singular. Least squares finds one of them, whose multipliers then tell.
+        solution = lstsq(matrix, np.vstack(right), cond=1e-11, lapack_driver="gelsy")[0]
+    return solution * scales[:, None]
 
 
 def moved(orbit: Orbit, change: Change, parameters: Array | None = None) -> Orbit:

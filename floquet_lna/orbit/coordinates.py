@@ -8,6 +8,7 @@ import numpy as np
 
 from floquet_lna.orbit.conservation import link_matrix
 from floquet_lna.orbit.system import System
+from floquet_lna.orbit.timers import HIDDEN
 from floquet_lna.results import Array
 
 _FLOOR = 1e-5  # of a variable's largest value
@@ -15,12 +16,16 @@ _SIPHON_FLOOR = 1e-100  # for one that only regrows from itself, so that its sma
 
 
 class Coordinates:
-    """`states` [sample, extended state] are typical. Conservation laws remove the largest variables."""
+    """`states` [sample, extended state] are typical. Conservation laws remove the largest variables.
+
+    The timer of a delayed event is left out if it never runs.
+    """
 
     def __init__(self, system: System, states: Array) -> None:
         self.system = system
         peak, low = abs(states).max(axis=0), states.min(axis=0)
-        self.independent, link = link_matrix(system.terms, sorted(system.moving, key=lambda i: abs(low[i])))
+        used = [i for i in system.moving if peak[i] or not system.network.variables[i].id.startswith(HIDDEN)]
+        self.independent, link = link_matrix(system.terms, sorted(used, key=lambda i: abs(low[i])))
         self.link = link[system.moving]  # [moving, independent]
         self.rows = np.searchsorted(system.moving, self.independent)  # of the independent among the moving
         dipping = [i for i in system.moving if 0 < low[i] < 1e-2 * peak[i]]
@@ -47,6 +52,10 @@ class Coordinates:
             absent = np.r_[(state.reshape(-1, state.shape[-1])[:, self.system.moving] <= 0).any(axis=0), False]
             slopes = np.where(~np.isfinite(slopes) & absent, 0.0, slopes)
         return self.reduced(slopes if len(self.rows) == len(self.link) else slopes[..., self.rows, :])
+
+    def observation(self, time: Any, state: Array, parameters: Any) -> Array:
+        """[..., observed, independent]: a deviation, in the model's own variables."""
+        return self.reduced(self.system.observation_slopes(time, state, parameters))[..., :-1]
 
     def moved(self, states: Array, change: Array) -> Array:
         """`states` [..., extended state] after a change [..., independent]."""

@@ -104,6 +104,7 @@ def floquet(orbit: Orbit) -> Floquet:
         values = logarithms(coarse)
         with np.errstate(invalid="ignore"):
             errors = np.maximum(_differences(values, before), np.nan_to_num(abs(values.real - before.real)))
+        errors = np.minimum(errors, 1e300)
         if (errors * np.exp(np.minimum(values.real, 0))).max() < 1e-6 or len(coarse.mesh) > _step_budget(orbit):
             break
     errors = errors + 1e-13 * np.nan_to_num(1 + abs(values), posinf=0)

@@ -32,18 +32,17 @@ class Problem:
     def value(self, expression: Expr) -> float:
         return float(Program([expression])(0.0, self.system.network.state, self.parameters)[0])
 
-    def shifted(self, time: float, state: Array, period: float) -> tuple[float, Array]:
-        """The same point of the trajectory, a whole number of periods earlier: within the first."""
-        if self.forcing_period is None:
-            return 0.0, state
-        shift, state = np.floor(time / period) * period, state.copy()
+    def advanced(self, state: Array, shift: float) -> Array:
+        """The same point of a cycle, a whole number of periods later. Only the counters differ."""
+        state = state.copy()
         for i, rate in self.counters:
-            state[i] = float(f"{state[i] - self.value(rate) * shift:.11g}")
-        return time - shift, state
+            state[i] = float(f"{state[i] + self.value(rate) * shift:.11g}")
+        return state
 
     def guess(self, time: float, state: Array, period: float, atol: Array) -> Orbit:
         """One period from `state`. If it meets switches, the orbit starts at one of them."""
-        time, state = self.shifted(time, state, period)
+        shift = np.floor(time / period) * period if self.forcing_period else time
+        time, state = time - shift, self.advanced(state, -shift)
         trajectory = Trajectory(self.system, self.parameters, time, state, period)
         pieces = joined(trajectory.advance(time + period, 1e-9, atol))
         if len(pieces) > 1:
@@ -59,7 +58,9 @@ class Problem:
 
         def sample(times: Array, segment: Array) -> Array:
             parts = np.split(times, 1 + np.flatnonzero(np.diff(segment.ravel())))
-            return np.concatenate([interpolate(p.times, p.states, t) for (p, _), t in zip(segments, parts, strict=True)])
+            return np.concatenate(
+                [interpolate(p.times, p.states, t) for (p, _), t in zip(segments, parts, strict=True)]
+            )
 
         coordinates = Coordinates(self.system, np.concatenate([p.states for p, _ in segments]))
         forced = self.forcing_period and self.forcing_period * round(period / self.value(self.forcing_period))

@@ -72,6 +72,10 @@ class Mesh:
         position = np.r_[0, np.cumsum(counts)]
         return Mesh(np.interp(np.arange(position[-1] + 1), position, self.edges), np.repeat(self.segment, counts))
 
+    def reversed(self) -> Mesh:
+        """The same steps, in the time -t."""
+        return Mesh(-self.edges[::-1], self.segment[-1] - self.segment[::-1])
+
     def with_knots(self, knots: Array) -> Mesh:
         return Mesh(np.interp(self.edges, self.knots, knots), self.segment)
 

@@ -76,6 +76,11 @@ class Orbit:
         """[step, node, independent]."""
         return self.velocity(self.mesh.times, self.states)
 
+    def flow(self, times: Array, segment: Array | None = None) -> Array:
+        """The tangent at `times` [...]. Stiff rates would magnify the error of a state between the nodes."""
+        step, fraction = self.mesh.locate(times, segment)
+        return polynomial(self.tangents[step.ravel(), 1:], fraction.ravel()).reshape(*times.shape, -1)
+
     def stage_jacobians(self, part: slice | Array = slice(None)) -> Array:
         return self.jacobian(self.mesh.times[part, 1:], self.states[part, 1:])
 
@@ -103,7 +108,9 @@ class Orbit:
         """[segment, n, n]: carries a deviation across the end of each segment, whose time it may shift."""
         mesh, matrices = self.mesh, []
         for ending, last, first in zip(self.endings, mesh.last_steps, np.roll(mesh.first_steps, -1), strict=True):
-            slopes = self.coordinates.reduced(ending.slopes(mesh.edges[last + 1], self.states[last, -1], self.parameters))
+            slopes = self.coordinates.reduced(
+                ending.slopes(mesh.edges[last + 1], self.states[last, -1], self.parameters)
+            )
             guard, reset = slopes[0], slopes[1 + self.coordinates.rows]
             matrix, flow = reset[:, :-1], np.r_[self.tangents[last, -1], 1.0]
             if ending.on_state:

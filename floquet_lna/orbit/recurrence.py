@@ -48,7 +48,9 @@ class Window:
     def at(self, times: Array) -> Array:
         """At rising times."""
         parts = np.split(times, np.searchsorted(times, [p.times[-1] for p in self.pieces[:-1]], side="right"))
-        return np.concatenate([interpolate(p.times, p.states, t) for p, t in zip(self.pieces, parts, strict=True) if len(t)])
+        return np.concatenate(
+            [interpolate(p.times, p.states, t) for p, t in zip(self.pieces, parts, strict=True) if len(t)]
+        )
 
     def strobes(self, period: float) -> tuple[Array, Array]:
         """The times and states at one phase of the forcing."""

@@ -32,7 +32,6 @@ class Runner:
         self._initial_size = self._seen[system.moving].max(initial=0) or 1.0
         self._recent = self._seen
         system.check_rates(np.array([self.time]), self.state[None, : system.size], parameters, self.peak[: system.size])
-        self.absent = system.staying_at_zero([i for i in system.moving if not self.state[i]], self.state)
         positive = [i for i in system.moving if self.state[i] > 0]
         self._siphons = sorted({j for i in positive[:30] for j in system.staying_at_zero([i], self.state)})
         self.first_scale = self.time_scale()

@@ -17,7 +17,7 @@ from floquet_lna.orbit.recurrence import Window
 from floquet_lna.orbit.runner import Runner
 from floquet_lna.orbit.steady import SteadyState, steady_state_near
 from floquet_lna.orbit.validity import defect, repeats
-from floquet_lna.results import Array
+from floquet_lna.results import Array, complex_text
 
 _RECURS = 3e-3
 _NEAR = 2e-2
@@ -29,7 +29,7 @@ _KICK = 1e-3
 
 
 class NeutralError(NoCycleError):
-    """The orbit found is one of a family."""
+    """The solution that the trajectory keeps to does not attract its neighbours."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Search:
             self.obstacle = f"it stays at an unstable steady state ({point.describe()})"
             self._kick(coordinates)
             self.length = 30 / abs(rate)
-        elif same_modes and abs(rate.imag) * span > 200 and distances.max() < 0.1:
+        elif same_modes and abs(rate.imag) * span > 200 and distances.min() > 0 and distances.max() < 0.1:
             # A weak focus: does the spiral shrink or grow as the linearisation says?
             quarter = np.searchsorted(window.times, window.times[0] + span * np.array([0.25, 0.5, 0.75]))
             change = np.log(distances[quarter[2] :].max() / distances[quarter[0] : quarter[1] + 1].max())
@@ -111,10 +111,10 @@ class Search:
         """Moves off an unstable solution, as any noise would. Absent species stay absent."""
         runner = self.runner
         self._kicks += 1
-        if self._kicks > 6:
+        if self._kicks > (2 if self.system.absent else 6):
             raise NeutralError(f"no stable state is reached: {self.obstacle}, even when disturbed.")
         sizes = np.where(runner.state, runner.state, runner.peak)
-        sizes[sorted(runner.absent)] = 0
+        sizes[sorted(self.system.absent)] = 0
         change = _KICK * sizes[coordinates.independent] * self._rng.uniform(0.2, 1, len(coordinates.independent))
         signs = np.where(runner.state[coordinates.independent], self._rng.choice([-1, 1], len(change)), 1)
         runner.restart(coordinates.moved(runner.state, change * signs))
@@ -124,7 +124,9 @@ class Search:
         if not len(distances):
             return None
         self._closest.append(float(distances.min()))
-        lags = 1 + np.flatnonzero(distances < max(_RECURS, min(10 * _RECURS, 1.5 * distances.min()) * (len(times) > 30)))
+        lags = 1 + np.flatnonzero(
+            distances < max(_RECURS, min(10 * _RECURS, 1.5 * distances.min()) * (len(times) > 30))
+        )
         if len(lags) and distances[lags[0] - 1] > 100 * distances.min() and self.obstacle:
             lags = 1 + np.flatnonzero(distances < 10 * distances.min() + 1e-7)
         if not len(lags) and not (self.forcing and len(times) > 12):
@@ -135,10 +137,14 @@ class Search:
             orbit, distance = self._solved(window, times[-1], states[-1], times[-1] - times[-1 - lag])
         except (ConvergenceError, SolverFailure) as error:
             self.obstacle = f"it nearly repeats after {times[-1] - times[-1 - lag]:.6g}, but {error}".rstrip(".")
+            if self.system.absent and distances[lag - 1] < _RECURS:
+                raise NeutralError(self.obstacle) from None
             return None
         found = rough_floquet(orbit)
         if found.unstable:
-            self.obstacle = f"a cycle of period {orbit.period:.6g} is unstable, with multiplier {_number(found.multipliers[found.trivial])}"
+            self.obstacle = f"a cycle of period {orbit.period:.6g} is unstable, with multiplier {complex_text(found.multipliers[found.trivial])}"
+            if distance < _NEAR and self.system.absent:
+                raise NeutralError(self.obstacle)
             if distance < 1e-4:
                 self._kick(orbit.coordinates)
         elif not found.stable:
@@ -147,12 +153,14 @@ class Search:
             if self._neutral > 1 and found.margin < 1e-3:
                 raise NeutralError(
                     f"the orbit of period {orbit.period:.6g} is not isolated: it has a neutral multiplier, "
-                    f"{_number(found.multipliers[found.trivial])}, as in a family of orbits or at a bifurcation. "
+                    f"{complex_text(found.multipliers[found.trivial])}, as in a family of orbits or at a bifurcation. "
                     "Noise would drift along the family for ever. Look for a conserved quantity, or for parts that "
                     "oscillate independently."
                 )
         elif distance < _NEAR or (
-            previous and abs(previous.period / orbit.period - 1) < 1e-5 and self._approaches(previous, distance, found.growth / orbit.period, window)
+            previous
+            and abs(previous.period / orbit.period - 1) < 1e-5
+            and self._approaches(previous, distance, found.growth / orbit.period, window)
         ):
             return orbit
         else:
@@ -182,7 +190,3 @@ class Search:
             inside = orbit.mesh.times[int(np.argmax(orbit.mesh.lengths)), 3:4]
             orbit, _ = self._solved(window, inside[0], orbit.at(inside)[0], orbit.period / turns)
         return orbit, distance
-
-
-def _number(value: complex) -> str:
-    return f"{value.real:.4g} ± {abs(value.imag):.4g}i" if value.imag else f"{value.real:.8g}"

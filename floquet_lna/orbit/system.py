@@ -53,6 +53,10 @@ def _reachable(start: Iterable[int], neighbours: dict[int, set[int]]) -> set[int
     return found
 
 
+def _mode_value(guard: Expr, is_floor: bool) -> Expr:
+    return apply("floor", guard) if is_floor else apply("lt", 0, guard) - apply("lt", guard, 0)
+
+
 class System:
     """`excluded` variables are held at their present values, whatever their equations say.
 
@@ -67,6 +71,7 @@ class System:
         self.is_floor: list[bool] = []
         self._modes: dict[tuple[Expr, bool], Expr] = {}
         self._plain: dict[Expr, Expr] = {}  # each mode, in terms of the network's state
+        self._complete = False
         self.drift = tuple(zip(self.moving, self.smooth([self._drift.get(i, ZERO) for i in self.moving]), strict=True))
         self.rates = self.smooth([r.rate for r in network.reactions if self._moves(r.changes)])
         self.events = [
@@ -81,6 +86,7 @@ class System:
         self.values = self.smooth([network.variables[i].value for i in self.observed])
         self.plain_guards = substitute(self.guards, self._plain)
         self.width = self.size + len(self.guards)
+        self._complete = True
 
     def __reduce__(self) -> tuple[Any, ...]:
         return System, (self.network, self.excluded, self.keep_sinks)
@@ -137,9 +143,11 @@ class System:
 
     def _mode(self, guard: Expr, is_floor: bool) -> Expr:
         if (guard, is_floor) not in self._modes:
+            if self._complete:  # a switch that the dynamics do not feel needs no mode
+                return _mode_value(guard, is_floor)
             mode = self._modes[guard, is_floor] = variable(self.size + len(self.guards))
             [plain] = substitute([guard], self._plain)
-            self._plain[mode] = apply("floor", plain) if is_floor else apply("lt", 0, plain) - apply("lt", plain, 0)
+            self._plain[mode] = _mode_value(plain, is_floor)
             self.guards.append(guard)
             self.is_floor.append(is_floor)
         return self._modes[guard, is_floor]
@@ -199,6 +207,20 @@ class System:
         return Jacobian([rate for _, rate in self.drift], self.leaves)
 
     @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(self.network.variables[i].id for i in self.observed)
+
+    @cached_property
+    def observe(self) -> Program:
+        """The observed variables, in the model's own units."""
+        return Program(self.values)
+
+    @cached_property
+    def observation_slopes(self) -> Jacobian:
+        """[observed, leaf]."""
+        return Jacobian(self.values, self.leaves)
+
+    @cached_property
     def _laws(self) -> tuple[list[str], Program]:
         network = self.network
         laws = {f"the rate of reaction {r.id}": r.rate for r in network.reactions if self._moves(r.changes)}
@@ -221,16 +243,31 @@ class System:
         values = Program([v.value for v in shown[:6]])(0.0, state, self.network.parameters)
         return ", ".join(f"{v.id} = {x:.6g}" for v, x in zip(shown, values, strict=False)) + ", ..." * (len(shown) > 6)
 
+    def remarks(self) -> list[tuple[str, str]]:
+        """Rows for a summary, on the variables that are left out."""
+        visible = {i for i, v in enumerate(self.network.variables) if not v.id.startswith(HIDDEN)}
+        absent = {i for i in self.excluded if self.network.state[i] == 0 and i in self.observed}
+        aside = self.left_out & visible - absent
+        rows = [("set aside", f"{self.names(aside)}: only accumulating, with no effect on the rest")] * bool(aside)
+        return rows + [("absent", f"{self.names(absent)}: held at 0, as nothing can produce them")] * bool(absent)
+
     def names(self, which: Iterable[int]) -> str:
         ids = [self.network.variables[i].id for i in sorted(which)]
         return ", ".join(ids[:8]) + (f" and {len(ids) - 8} more" if len(ids) > 8 else "")
+
+    @cached_property
+    def absent(self) -> set[int]:
+        """The variables that start at 0 and that nothing can then produce."""
+        state = np.r_[self.network.state, np.zeros(len(self.guards))]
+        return self.staying_at_zero([i for i in self.moving if not state[i]], state)
 
     def staying_at_zero(self, candidates: Iterable[int], state: Array) -> set[int]:
         """The largest set of `candidates` that nothing can produce once all of them are 0."""
         rng = np.random.default_rng(0)
         probe = np.tile(np.where(state, state, 1.0), (16, 1)) * rng.uniform(0.5, 1.5, (16, self.width))
         probe[:, self.size :] = rng.choice([-1.0, 0.0, 1.0], (16, len(self.guards)))
-        probe[:, sorted(self.excluded)] = state[sorted(self.excluded)]
+        held = sorted(set(range(self.size)) - {*self.moving, *self.discrete})
+        probe[:, held] = state[held]
         assigned = {i for event in self.events for i, _ in event.assignments}
         absent, times = set(candidates) - assigned, rng.uniform(0, 100, 16)
         while absent:

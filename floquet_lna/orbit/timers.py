@@ -12,6 +12,7 @@ from floquet_lna.model.expression import ONE, TIME, ZERO, Expr, apply, indices, 
 from floquet_lna.model.network import Event, Network, Variable
 
 HIDDEN = "#"  # starts the id of a variable that is added here; no SBML id can
+_TIMERS = 3  # how many firings of one delayed event can be waiting at once
 
 
 def with_plain_timers(network: Network) -> Network:
@@ -68,21 +69,25 @@ def _without_delays(network: Network) -> Network:
             raise UnsupportedModelError(
                 f"event {event.id} has a delay that varies, so its cycle cannot be found. gillespie() can simulate it."
             )
-        network, waiting = _added(network, f"waiting {event.id}")
-        network, timer = _added(network, f"timer of {event.id}")
-        network = replace(network, rate_rules=(*network.rate_rules, (timer.index, waiting)))
-        # A second trigger during the wait would need a second timer. NaN stops the trajectory, naming the event.
-        start = [(waiting.index, apply("where", waiting, np.nan, 1))]
-        finish = list(event.assignments)
-        if event.values_from_trigger_time:
+        start: list[tuple[int, Expr]] = []
+        all_busy = ONE
+        for slot in range(_TIMERS):
+            network, waiting = _added(network, f"waiting {slot} of {event.id}")
+            network, timer = _added(network, f"timer {slot} of {event.id}")
+            network = replace(network, rate_rules=(*network.rate_rules, (timer.index, waiting)))
+            chosen, all_busy = all_busy * (1 - waiting), all_busy * waiting
+            # With no timer left, NaN stops the trajectory, naming the event.
+            flag = apply("where", all_busy, np.nan, waiting + chosen) if slot == _TIMERS - 1 else waiting + chosen
+            start.append((waiting.index, flag))
+            finish, stop = list(event.assignments), [(waiting.index, ZERO), (timer.index, ZERO)]
             for k, (i, value) in enumerate(event.assignments):
-                if value.has_state or value.has_time:
-                    network, kept = _added(network, f"value {k} of {event.id}")
-                    start.append((kept.index, value))
+                if event.values_from_trigger_time and (value.has_state or value.has_time):
+                    network, kept = _added(network, f"value {k} in {slot} of {event.id}")
+                    start.append((kept.index, apply("where", chosen, value, kept)))
+                    stop.append((kept.index, ZERO))
                     finish[k] = (i, kept)
-        stop = ((waiting.index, ZERO), (timer.index, ZERO))
+            events.append(Event(event.id, apply("le", event.delay, timer), (*finish, *stop), priority=event.priority))
+            if not event.persistent:
+                events.append(Event(event.id, apply("not", event.trigger), tuple(stop)))
         events.append(replace(event, assignments=tuple(start), delay=None))
-        events.append(Event(event.id, apply("le", event.delay, timer), (*finish, *stop), priority=event.priority))
-        if not event.persistent:
-            events.append(Event(event.id, apply("not", event.trigger), stop))
     return replace(network, events=tuple(events))

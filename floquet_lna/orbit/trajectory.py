@@ -90,7 +90,7 @@ class Events:
             if len(firings) > _LONGEST_CASCADE or not np.isfinite(values).all():
                 raise UnsupportedModelError(
                     f"event {event.id} at t = {time:.6g} assigns a value that is not finite, sets itself off without "
-                    "end, or triggers again while its delay is running."
+                    "end, or triggers over and over while its delay is running."
                 )
             before = system.modes(time, state, self.parameters)
             state[[i for i, _ in event.assignments]] = values
@@ -123,6 +123,8 @@ class Trajectory:
         self._timetable_state = sorted(indices(self._inputs + self._watched))
         self._stops: deque[tuple[float, float, float]] = deque()
         self._chunk = 200
+        # Absent species are held at exactly 0, so that the solver's rounding cannot seed them.
+        self._drift = tuple(pair for pair in system.drift if pair[0] not in system.absent) or system.drift
 
     def _as_switch(self, k: int) -> Expr:
         guard = self.system.plain_guards[k]
@@ -143,7 +145,9 @@ class Trajectory:
         edges = edges[edges[:, 1] - edges[:, 0] > 1e-12 * abs(edges[:, 1])]
         if not len(edges) or edges[0, 0] > start:
             self._stops.append((start, edges[0, 0] if len(edges) else stop, 0.0))
-        cells = resolving_cells(self._inputs, edges, self.state, self.parameters) if self._inputs else edges
+        cells = (
+            resolving_cells(self._inputs, edges, self.state, self.parameters) if self._inputs and len(edges) else edges
+        )
         narrowest, widest = np.inf, 0.0
         for (low, high), (after, beyond) in zip(cells.tolist(), [*cells[1:].tolist(), (stop, np.inf)], strict=False):
             narrowest, widest = min(narrowest, high - low), max(widest, high - low)
@@ -180,7 +184,7 @@ class Trajectory:
         while True:
             try:
                 return integrate(
-                    self.system.drift, (self.time, end), self.state, self.parameters,
+                    self._drift, (self.time, end), self.state, self.parameters,
                     rtol=rtol, atol=atol, max_step=max_step, max_steps=steps,
                 )  # fmt: skip
             except SolverFailure:  # perhaps only beyond a switch that has not been noticed yet

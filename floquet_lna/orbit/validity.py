@@ -12,8 +12,9 @@ def defect(orbit: Orbit) -> str:
     system, mesh, independent = orbit.system, orbit.mesh, orbit.coordinates.independent
     for ending, last, first in zip(orbit.endings, mesh.last_steps, np.roll(mesh.first_steps, -1), strict=True):
         after = ending.values(mesh.edges[last + 1], orbit.states[last, -1], orbit.parameters)[1:]
-        if (abs(after[independent] - orbit.states[first, 0, independent]) > 1e-6 * orbit.scales[first]).any():
-            return "the orbit does not close: a variable drifts a little in each period"
+        gaps = abs(after[independent] - orbit.states[first, 0, independent]) > 1e-6 * orbit.scales[first]
+        if gaps.any():
+            return f"the orbit does not close, as {system.names(np.array(independent)[gaps])} drifts in each period"
     if not system.guards:
         return ""
     times, states = mesh.times[:, 1:-1], orbit.states[:, 1:-1]

@@ -1,0 +1,104 @@
+"""The harmonics of an autonomous cycle, broadened by phase diffusion. docs/phase.md derives these formulas."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from floquet_lna.noise.deviation import Deviation
+from floquet_lna.orbit.mesh import Mesh
+from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, chunks, polynomial
+from floquet_lna.results import Array
+
+_MOST_HARMONICS = 1024
+_MIRROR = polynomial(np.tile(np.eye(STAGES), (STAGES, 1, 1)), 1 - NODES[1:])  # a step's stages, seen from its end
+
+
+def _relaxed(lengths: Array, rates: Array, targets: Array) -> Array:
+    """The periodic solution of z' = rate (z + target), as [rate, step, stage, m]. No rate has a positive real part."""
+    z = rates[:, None] * lengths
+    inverse = np.linalg.inv(SLOPES[:, 1:] - z[..., None, None] * np.eye(STAGES))
+    driven, free = z[..., None, None] * (inverse @ targets), -inverse @ SLOPES[:, 0]
+    logarithms = np.where(abs(z) < 5, z, np.log(free[..., -1]))  # exact where it can be: a line may be very narrow
+    factors, starts = np.exp(logarithms), np.zeros((len(rates), len(lengths) + 1, targets.shape[-1]), complex)
+    for k in range(len(lengths)):
+        starts[:, k + 1] = factors[:, k, None] * starts[:, k] + driven[:, k, -1]
+    totals = np.cumsum(logarithms, axis=1)
+    first = -starts[:, -1] / np.expm1(totals[:, -1:])
+    starts = starts[:, :-1] + np.exp(totals - logarithms)[..., None] * first[:, None]
+    return driven + free[..., None] * starts[:, :, None]
+
+
+class Lines:
+    """`diffusion` is the phase diffusion constant at the system size in question."""
+
+    def __init__(self, deviation: Deviation, diffusion: float) -> None:
+        self.deviation, self.diffusion = deviation, diffusion
+
+    def _centred(self, mesh: Mesh) -> Array:
+        orbit, times = self.deviation.orbit, mesh.times[:, 1:]
+        values = orbit.system.observe(times, orbit.at(times, mesh.segment[:, None]), orbit.parameters)
+        return values - mesh.mean(values)
+
+    def response(self, mesh: Mesh, omega: Array, which: Any) -> Array:
+        """u [omega, step, stage, component]: the Fourier transform of what a unit advance at each time brings about.
+
+        It solves -u' - iωu - (D/2) u'' = dx/dt, whose operator is a product of two of first order.
+        """
+        values = self._centred(mesh)[..., which]
+        omega = np.where(abs(omega) * mesh.period < 1e-6, 1e-6 / mesh.period, omega)
+        root = np.sqrt(1 - 2j * self.diffusion * omega)
+        fast = _relaxed(mesh.lengths, -(1 + root) / self.diffusion, values)
+        slow = _relaxed(mesh.lengths[::-1], 2j * omega / (1 + root), (_MIRROR @ values)[::-1])
+        return (fast - (_MIRROR @ slow)[:, ::-1]) / root[:, None, None, None]
+
+    @cached_property
+    def _harmonics(self) -> tuple[Array, Array, Mesh]:
+        """The frequencies that hold nearly all the variance, the coefficients, and a mesh that resolves them."""
+        base, count = self.deviation.mesh, 16
+        while True:
+            frequencies = 2 * np.pi / base.period * np.r_[-count:0, 1 : count + 1]
+            mesh = base.split(np.ceil(base.lengths * frequencies[-1] / 2))
+            values = self._centred(mesh)
+            coefficients, variances = _fourier(mesh, values, frequencies), mesh.mean(values**2)
+            missing = variances - (abs(coefficients) ** 2).sum(axis=0)
+            if count >= _MOST_HARMONICS or (missing <= 1e-9 * variances + 1e-18 * variances.max()).all():
+                return frequencies, coefficients, mesh
+            count *= 2
+
+    def autocorrelation(self, lags: Array, cross: bool) -> Array:
+        """The terms in which the later of the two times is seen through the phase, at system size 1."""
+        deviation, n = self.deviation, self.deviation.orbit.size
+        frequencies, coefficients, mesh = self._harmonics
+        slopes, damping = 1j * frequencies[:, None] * coefficients, self.diffusion * frequencies**2 / 2
+        times, segment, order = (
+            mesh.times[:, 1:],
+            mesh.segment[:, None],
+            np.round(frequencies * mesh.period / (2 * np.pi)).astype(int),
+        )
+        base = deviation.mesh
+        step, fraction = base.locate(times, segment)
+
+        def on_mesh(values: Array) -> Array:
+            return polynomial(values[step.ravel()], fraction.ravel()).reshape(*times.shape, -1)
+
+        own = deviation.coefficients(base.times[:, 1:], base.segment[:, None])[1][..., n, n:]
+        strengths = _fourier(
+            mesh, on_mesh(own), 2 * np.pi / mesh.period * np.arange(-2 * order[-1], 2 * order[-1] + 1)
+        )[:, 0]
+        coupling = strengths[order - order[:, None] + 2 * order[-1]]
+        coupling /= damping + damping[:, None] + 1j * (frequencies - frequencies[:, None])
+        shared = deviation.view(base.times[:, 1:], base.segment[:, None]) @ deviation.covariance.stages[..., :n, n:]
+        earlier = coupling @ slopes.conj() + _fourier(mesh, on_mesh(shared[..., 0]), -frequencies)
+        weights = slopes[:, :, None] * earlier[:, None] if cross else slopes * earlier
+        return np.tensordot(np.exp(lags[:, None] * (1j * frequencies - damping)), weights, 1).real
+
+
+def _fourier(mesh: Mesh, values: Array, frequencies: Array) -> Array:
+    """[frequency, m]: the mean of `values` [step, stage, m] times exp(-i frequency t)."""
+    times, weighted = mesh.times[:, 1:].ravel(), (values * mesh.weights[..., None]).reshape(-1, values.shape[-1])
+    return np.concatenate(
+        [np.exp(-1j * np.outer(frequencies[part], times)) @ weighted for part in chunks(len(frequencies), len(times))]
+    )

@@ -1,0 +1,107 @@
+"""Where the noise comes from: each channel's rate, and its step in the independent variables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from floquet_lna.errors import UnsupportedModelError, warn
+from floquet_lna.model.channels import channels
+from floquet_lna.model.expression import Program, indices
+from floquet_lna.orbit.coordinates import Coordinates
+from floquet_lna.orbit.periodic import Orbit
+from floquet_lna.results import Array
+
+
+class Sources:
+    def __init__(self, coordinates: Coordinates, parameters: Array, split: Mapping[str, bool] | None) -> None:
+        system = coordinates.system
+        self.coordinates, self.parameters = coordinates, parameters
+        network = system.network.with_parameters(dict(zip(system.network.parameter_ids, parameters, strict=True)))
+        self.channels = [c for c in channels(network, split) if any(i in system.moving for i, _ in c.changes)]
+        if not self.channels:
+            raise UnsupportedModelError(
+                f"no reaction moves any variable: {system.names(system.moving)} follow rate rules, which carry no "
+                "molecular noise. Write the model as reactions to study its noise."
+            )
+        self.reactions = tuple(r.id for r in network.reactions)
+        self.split = tuple(self.reactions[c.reaction] for c in self.channels if c.direction > 0)
+        self.signed_rates = Program(system.smooth([c.rate for c in self.channels]))
+        entries = [(k, i, e) for k, c in enumerate(self.channels) for i, e in c.changes if i in system.moving]
+        self._where = [k for k, _, _ in entries], np.searchsorted(system.moving, [i for _, i, _ in entries])
+        self._changes = Program(system.smooth([e for _, _, e in entries]))
+        self._fixed = not any(e.has_time or e.has_state for e in self._changes.roots)
+
+    def rates(self, times: Any, states: Array) -> Array:
+        """[..., channel]. A law that changes sign fires backwards."""
+        return abs(self.signed_rates(times, states, self.parameters))
+
+    def _all_steps(self, times: Any, states: Array) -> Array:
+        if self._fixed:
+            times, states = 0.0, states.reshape(-1, states.shape[-1])[0]
+        values = self._changes(times, states, self.parameters)
+        steps = np.zeros((*values.shape[:-1], len(self.channels), len(self.coordinates.link)))
+        steps[..., *self._where] = values
+        return steps
+
+    def steps(self, times: Any, states: Array) -> Array:
+        """[..., channel, independent], without the leading dimensions if the stoichiometry is constant."""
+        return self._all_steps(times, states)[..., self.coordinates.rows]
+
+    def diffusion(self, times: Any, states: Array) -> Array:
+        """[..., independent, independent]: the covariance that firings add per unit time, at system size 1."""
+        steps = self.steps(times, states)
+        return (np.swapaxes(steps, -1, -2) * self.rates(times, states)[..., None, :]) @ steps
+
+    def by_reaction(self, values: Array) -> Array:
+        return np.bincount([c.reaction for c in self.channels], values, len(self.reactions))
+
+    def check(self, times: Array, states: Array) -> None:
+        """Refuses noise that has no stationary state, and warns of laws that hide some of it. `times` is [point]."""
+        rates, steps = self.signed_rates(times, states, self.parameters), self._all_steps(times, states)
+        largest = abs(rates).max(axis=0)
+        outside = (
+            abs(steps - steps[..., self.coordinates.rows] @ self.coordinates.link.T).max(axis=-1)
+            > 1e-9 * abs(steps).max()
+        )
+        if leaking := self._named((outside * largest > 0).reshape(-1, len(largest)).any(axis=0)):
+            raise UnsupportedModelError(
+                f"the mean rates conserve a total that single firings of {leaking} do not. Noise would make that "
+                "total wander without bound, so there is no stationary noise. Join the reactions that share a rate."
+            )
+        if backwards := self._named(rates.min(axis=0) < -1e-9 * largest - 1e-13 * largest.max()):
+            warn(
+                f"the rate of {backwards} goes negative and has no forward and backward part to split, so it fires "
+                "in the direction of its sign and its noise is a lower bound. Write it as two reactions if you can."
+            )
+
+    def _named(self, chosen: Array) -> str:
+        ids = list(dict.fromkeys(self.reactions[self.channels[k].reaction] for k in np.flatnonzero(chosen)))
+        return ", ".join(ids[:6]) + ", ..." * (len(ids) > 6)
+
+
+def check_events(orbit: Orbit, sources: Sources, frame: str) -> None:
+    """Refuses the noise where crossing an event has no linear meaning."""
+    system, mesh = orbit.system, orbit.mesh
+    for ending, last, first in zip(orbit.endings, mesh.last_steps, np.roll(mesh.first_steps, -1), strict=True):
+        if not ending.on_state or ending.switch is None:
+            continue
+        time, before = mesh.edges[last + 1], orbit.states[last, -1]
+        normal = orbit.coordinates.reduced(ending.slopes(time, before, orbit.parameters))[0, :-1]
+        jump = (orbit.states[first, 0] - before)[orbit.coordinates.independent]
+        watching = [e.id for e in system.events if system.size + ending.switch in indices([e.trigger])]
+        lingers = abs(normal @ jump) <= 1e-6 * abs(normal) @ orbit.scales[last]
+        if watching and lingers and normal @ sources.diffusion(time, before) @ normal > 0:
+            raise UnsupportedModelError(
+                f"event {watching[0]} has no linear noise: molecule counts cross its threshold many times in quick "
+                "succession, and it fires at each. The cycle and its multipliers hold. Make the event move the state "
+                "away from its threshold, or use gillespie()."
+            )
+        if frame == "species" and set(ending.resets) & set(system.observed):
+            raise UnsupportedModelError(
+                f"event {ending.events[0]} makes {system.names(set(ending.resets) & set(system.observed))} jump at a "
+                "time that noise shifts, so deviations at a fixed time are not small. The cycle and its multipliers "
+                f"""hold. Use {"gillespie()" if orbit.forced else 'frame="transverse"'}."""
+            )

@@ -1,0 +1,140 @@
+"""The system size below which the linear noise approximation should not be trusted. See docs/phase.md."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from floquet_lna.model.derivatives import gradients
+from floquet_lna.model.expression import indices, variable
+from floquet_lna.noise.cyclic import CyclicNoise
+from floquet_lna.noise.lyapunov import transposed
+from floquet_lna.noise.sources import Sources
+from floquet_lna.noise.stationary import StationaryNoise
+from floquet_lna.orbit.radau import NODES, STAGES, chunks, solve_stages
+from floquet_lna.results import Array
+
+# Each is the largest ratio allowed. benchmarks/calibration.py checks them against exact simulation.
+_SHIFT = 0.15  # of a mean, by the neglected quadratic terms, to the standard deviation
+_SPREAD = 0.5  # of the standard deviation to the mean, for a species in a nonlinear rate
+_EXTINCTION = 0.2  # the same at the worst moment, for a species that cannot come back from zero
+_BEND = 0.2  # of the transverse standard deviation to the cycle's radius of curvature
+
+
+def _quadratic_terms(velocity: Callable[[Array], Array], covariance: Array, scales: Array) -> Array:
+    """½ Σ : ∇∇f [point, n], by second differences along the axes of Σ. `velocity` takes changes [point, axis, n]."""
+    values, vectors = np.linalg.eigh(covariance / scales[:, :, None] / scales[:, None, :])
+    axes = 1e-3 * transposed(vectors) * scales[:, None, :]
+    second = np.nan_to_num(velocity(axes) + velocity(-axes) - 2 * velocity(0 * axes[:, :1]), posinf=0, neginf=0)
+    return 5e5 * np.einsum("pa,pai->pi", np.maximum(values, 0), second)
+
+
+def _from_shift(shifts: Array, variances: Array) -> float:
+    """Both are mean squares, [component]."""
+    noisy = variances > 1e-20 * variances.max()
+    return float((shifts[noisy] / variances[noisy]).max(initial=0) / _SHIFT**2)
+
+
+def _from_counts(sources: Sources, states: Array, covariance: Array, weights: Array) -> dict[str, float]:
+    """`states` is [point, extended state], `covariance` [point, n, n] and `weights` [point]."""
+    system, link = sources.coordinates.system, sources.coordinates.link
+    means, variances = states[:, system.moving], ((link @ covariance) * link).sum(axis=-1)
+    slopes = gradients(sources.signed_rates.roots, [variable(i) for i in system.moving])
+    nonlinear = indices(slope for row in slopes for slope in row.values())
+    sizes = {}
+    for k, i in enumerate(system.moving):
+        name = system.network.variables[i].id
+        if not system.network.variables[i].counted or not weights @ means[:, k] > 0:
+            continue
+        if i in nonlinear:
+            spread = weights @ variances[:, k] / (weights @ means[:, k]) ** 2
+            sizes[f"{name} fluctuates by much of its mean"] = spread / _SPREAD**2
+        if means[:, k].min() > 0 and system.staying_at_zero([i], states[0]):
+            sizes[f"{name} may die out"] = ((variances[:, k] / means[:, k]) / means[:, k]).max() / _EXTINCTION**2
+    return sizes
+
+
+def _about_steady_state(noise: StationaryNoise) -> dict[str, float]:
+    point, scales = noise.point, noise.scales
+    coordinates, covariance = point.coordinates, (noise.inner * scales * scales[:, None])[None]
+
+    def velocity(changes: Array) -> Array:
+        states = coordinates.moved(np.broadcast_to(point.state, (*changes.shape[:2], len(point.state))), changes)
+        return point.system.velocity(0.0, states, point.parameters)[..., coordinates.independent]
+
+    sizes = abs(point.state[coordinates.independent])
+    force = _quadratic_terms(velocity, covariance, np.where(sizes > 0, sizes, sizes.max() or 1.0)[None])[0]
+    shifts = noise.view @ np.linalg.solve(noise.drift, force / scales)
+    found = _from_counts(noise.sources, point.state[None], covariance, np.ones(1))
+    return found | {
+        "nonlinear terms shift the mean": _from_shift(shifts**2, noise.autocorrelation(np.zeros(1), False)[0])
+    }
+
+
+def _periodic_shift(noise: CyclicNoise, force: Array) -> Array:
+    """The periodic solution of m' = J m + force, at each step's start, from the force [step, n] there."""
+    deviation, process = noise.deviation, noise.deviation.covariance
+    mesh, n = deviation.mesh, deviation.orbit.size
+    share, ends = NODES[1:, None], np.empty((len(mesh), n, n + 1))
+    sources = force[:, None] * (1 - share) + np.roll(force, -1, axis=0)[:, None] * share
+    for part in chunks(len(mesh), STAGES * n * n):
+        times, segment, h = mesh.times[part, 1:], mesh.segment[part, None], mesh.lengths[part, None, None, None]
+        drift = deviation.orbit.jacobian(times, deviation.orbit.at(times, segment))
+        ends[part] = (
+            process.jumps[part, :n, :n]
+            @ solve_stages(drift * h, sources[part, ..., None] * h, process.scales[part, :n])[:, -1]
+        )
+    maps = [np.eye(n, n + 1)]
+    for end in ends:
+        maps.append(end[:, :n] @ maps[-1] + np.pad(end[:, n:], ((0, 0), (n, 0))))
+    return np.array(maps[:-1]) @ np.r_[np.linalg.solve(np.eye(n) - maps[-1][:, :n], maps[-1][:, n]), 1.0]
+
+
+def _about_cycle(noise: CyclicNoise) -> dict[str, float]:
+    deviation, orbit = noise.deviation, noise.deviation.orbit
+    mesh, n = deviation.mesh, orbit.size
+    times, segment, weights = (
+        mesh.edges[:-1],
+        mesh.segment,
+        (mesh.lengths + np.roll(mesh.lengths, 1)) / (2 * mesh.period),
+    )
+    states, covariance = orbit.at(times, segment), deviation.covariance.starts[:-1, :n, :n]
+    force = np.empty((len(mesh), n))
+    for part in chunks(len(mesh), n * orbit.system.width):
+
+        def velocity(changes: Array, part: slice = part) -> Array:
+            spread = np.repeat(states[part, None], changes.shape[1], axis=1)
+            return orbit.velocity(times[part, None], orbit.coordinates.moved(spread, changes))
+
+        force[part] = _quadratic_terms(velocity, covariance[part], deviation.covariance.scales[part, :n])
+    force = np.einsum("pij,pj->pi", deviation.parting(times, segment)[:, :n], force)
+    view = deviation.observation(times, segment)
+    shifts = np.einsum("pij,pj->pi", view, _periodic_shift(noise, force))
+    found = _from_counts(noise.sources, states, covariance, weights)
+    found["nonlinear terms shift the mean"] = _from_shift(
+        weights @ shifts**2, weights @ (view @ covariance * view).sum(axis=-1)
+    )
+    if deviation.phase is not None:
+        found["fluctuations reach the cycle's radius of curvature"] = _from_curvature(noise, view, covariance, weights)
+    return found
+
+
+def _from_curvature(noise: CyclicNoise, view: Array, covariance: Array, weights: Array) -> float:
+    """Over nine tenths of the period: a relaxation cycle's corners are sharp, but soon passed."""
+    orbit, mesh = noise.deviation.orbit, noise.deviation.mesh
+    now, soon = (
+        np.einsum("pij,pj->pi", view, orbit.flow(mesh.edges[:-1] + s * mesh.lengths, mesh.segment)) for s in (0, 0.05)
+    )
+    speeds = np.maximum((now**2).sum(axis=1, keepdims=True), 1e-300)
+    turning = (soon - now * (now * soon).sum(axis=1, keepdims=True) / speeds) / (0.05 * mesh.lengths[:, None] * speeds)
+    normal = np.einsum("pi,pij->pj", turning, view)
+    ratios = np.einsum("pi,pij,pj->p", normal, covariance, normal)
+    order = np.argsort(ratios)
+    return float(np.interp(0.9, np.cumsum(weights[order]), ratios[order]) / _BEND**2)
+
+
+def size_limits(noise: CyclicNoise | StationaryNoise) -> dict[str, float]:
+    """For each way in which the approximation fails, the size below which it does; the largest first."""
+    found = _about_steady_state(noise) if isinstance(noise, StationaryNoise) else _about_cycle(noise)
+    return {reason: float(size) for reason, size in sorted(found.items(), key=lambda pair: -pair[1])}

@@ -1,0 +1,47 @@
+"""The derivative of an orbit's period by every parameter, from one linear solve."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from floquet_lna.errors import FloquetLNAError
+from floquet_lna.model.network import Network
+from floquet_lna.orbit.attractor import posed
+from floquet_lna.orbit.collocation import ParameterSlopes, linear_changes
+from floquet_lna.orbit.conservation import link_matrix
+from floquet_lna.orbit.forcing import long_run
+from floquet_lna.orbit.periodic import Orbit
+from floquet_lna.orbit.timers import with_plain_timers
+from floquet_lna.results import Array
+
+_AT_ONCE = 100
+
+
+def period_slopes(orbit: Orbit, model: Network) -> Array:
+    """NaN for a parameter at 0 whose slightest change would bring in forcing, a leak or an absent species."""
+    count, slopes = len(model.parameters), []
+    for first in range(0, count, _AT_ONCE):
+        chosen = ParameterSlopes(orbit, range(first, min(count, first + _AT_ONCE)))
+        slopes += (
+            [*chosen(orbit)[2]]
+            if orbit.forced
+            else [c.knots[-1] - c.knots[0] for c in linear_changes(orbit, chosen)[1:]]
+        )
+    result = np.array(slopes, dtype=float)
+    zeros = [name for name, value in zip(model.parameter_ids, model.parameters, strict=True) if value == 0]
+    plain = structure(model, orbit) if zeros else None
+    for name in zeros:
+        if structure(model.with_parameters({name: 1e-9}), orbit) != plain:
+            result[model.parameter_index(name)] = np.nan
+    return result
+
+
+def structure(model: Network, orbit: Orbit) -> tuple[object, ...] | None:
+    """What must stay the same for a cycle to depend smoothly on a parameter."""
+    try:
+        problem = posed(long_run(with_plain_timers(model)), frozenset())
+    except FloquetLNAError:
+        return None
+    system = problem.system
+    rank = len(link_matrix(system.terms, system.moving)[0])
+    return problem.forcing_period is None, system.moving, rank, system.absent & orbit.system.excluded
