@@ -25,7 +25,7 @@ def in_counts(network: Network, size: float) -> Network:
     """
     network = _one_way(network)
     omega = parameter(len(network.parameters))
-    factors = _factors(network, omega)
+    factors = _factors(network, omega, size)
     parameters = [*network.parameters, size]
     values = dict(zip(factors, (e.value for e in with_values(list(factors.values()), parameters)), strict=True))
     old = {leaf: leaf / factor for leaf, factor in factors.items()} | {TIME: TIME + network.time}
@@ -41,7 +41,7 @@ def in_counts(network: Network, size: float) -> Network:
         leaf, is_species = variable(i), variable(i) in factors
         if v.amount is not None and not is_species:
             derived.append(Quantity(v.id, v.name, omega * v.amount, omega * v.amount))
-            v = replace(v, id=f"{v.id}#concentration")
+            v = replace(v, id=f"{v.id}#value")
         variables.append(replace(v, value=leaf, amount=leaf if is_species else None))
         state.append(_count(v.id, network.state[i] * size) if v.counted else network.state[i] * values.get(leaf, 1))
     ids = [*network.parameter_ids, SIZE]
@@ -49,7 +49,7 @@ def in_counts(network: Network, size: float) -> Network:
         leaf = parameter(ids.index(q.id)) if q.id in ids else ZERO
         value = leaf if leaf in factors else q.value if q.amount is None else omega * q.amount
         if leaf is not ZERO and leaf not in factors:
-            ids[leaf.index] = f"{q.id}#concentration"
+            ids[leaf.index] = f"{q.id}#value"
         derived.append(replace(q, value=value, amount=q.amount and value))
     return replace(
         new,
@@ -71,14 +71,22 @@ def _count(name: str, molecules: float) -> float:
     return float(round(molecules))
 
 
-def _factors(network: Network, omega: Expr) -> dict[Expr, Expr]:
-    """Molecules per stored unit of each species. A concentration in a volume that varies has no such factor."""
+def _factors(network: Network, omega: Expr, size: float) -> dict[Expr, Expr]:
+    """Molecules per stored unit of each species. A concentration in a volume that varies has no such factor.
+
+    Nor is one given to a constant species that is not a whole number of molecules, which some simulators would round.
+    """
     leaves = {name: parameter(i) for i, name in enumerate(network.parameter_ids)}
     leaves |= {v.id: variable(i) for i, v in enumerate(network.variables)}
     found = {}
     for q in (*network.variables, *network.derived):
         if q.amount is not None and q.id in leaves:
             [volume] = substitute([q.amount], {leaves[q.id]: ONE})
+            if (
+                not q.amount.has_state
+                and not (with_values([q.amount], network.parameters)[0].value * size).is_integer()
+            ):
+                continue
             if volume is ONE or volume.op == "par" and network.parameters[volume.index] > 0:
                 found[leaves[q.id]] = omega * volume
     return found

@@ -29,10 +29,18 @@ def runner_class() -> Any:
 def compile_instance(sbml: str) -> RoadRunner:
     import roadrunner
 
+    level = roadrunner.Logger.getLevel()
+    roadrunner.Logger.setLevel(roadrunner.Logger.LOG_FATAL)
     try:
         return roadrunner.RoadRunner(sbml)
     except RuntimeError as error:
-        raise ModelError(f"roadrunner cannot load the model: {' '.join(str(error).split())[:600]}") from None
+        cause = " ".join(str(error).partition(", define ")[0].split())[:600].rstrip(".")
+        raise ModelError(
+            f"roadrunner cannot compile the model: {cause}. Pass the file or text straight to limit_cycle(), lna() or "
+            "gillespie(), which need no RoadRunner of it."
+        ) from None
+    finally:
+        roadrunner.Logger.setLevel(level)
 
 
 def read_instance(runner: RoadRunner) -> Network:

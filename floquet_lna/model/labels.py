@@ -43,6 +43,7 @@ class Labels:
             local = (e for e in reaction.walk(("math", "annotation")) if e.tag in ("parameter", "localParameter"))
             self.origins |= {f"{reaction.get('id')}.{element.get('id')}": element for element in local}
         self.origins.pop("", None)
+        self.prefixes: dict[str, str] = {}  # what the root must declare, for the annotations copied so far
         self._taken: set[str] = set()
         self._metaids: set[str] = set()
         own_first = sorted(dict.fromkeys(names), key=lambda name: not name.isidentifier())
@@ -60,7 +61,7 @@ class Labels:
     def element(self, kind: str, key: str, body: str = "", /, **attributes: str | float) -> str:
         """The element for `key`, described as it was in the source."""
         stem, _, part = key.partition("#")
-        origin = None if part == "concentration" else self.origins.get(stem)
+        origin = None if part == "value" else self.origins.get(stem)
         if origin and part and origin.get("name"):
             attributes["name"] = f"{origin.get('name')} ({part})"
         return self.described(kind, origin, body, **{"id": self.ids.get(key, ""), **attributes})
@@ -76,9 +77,15 @@ class Labels:
         return tag(kind, kept + body, **{**labels, **attributes})
 
     def _copy(self, part: Element) -> str:
-        """The text as it stood, with the namespaces that it inherited."""
-        if not part.children:
+        """The text as it stood, with the namespaces that it inherited. Level 3 allows one annotation a namespace."""
+        text, seen = "", {"", part.namespace}
+        for child, stop in zip(part.children, [*(c.start for c in part.children[1:]), part.stop], strict=False):
+            if child.namespace not in seen:
+                text += self._bytes[child.start : stop].decode()
+            if part.tag == "annotation":
+                seen.add(child.namespace)
+        if not text:
             return ""
-        text = self._bytes[part.children[0].start : part.stop].decode()
         used = {f"xmlns:{prefix}": uri for prefix, uri in part.prefixes.items() if f"{prefix}:" in text}
-        return tag(part.tag, text.rstrip() + "\n", **used)
+        clashing = {key: uri for key, uri in used.items() if self.prefixes.setdefault(key, uri) != uri}
+        return tag(part.tag, text.rstrip() + "\n", **clashing)

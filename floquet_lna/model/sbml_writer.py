@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 from floquet_lna.model.document import Document
@@ -12,11 +13,16 @@ from floquet_lna.model.network import Event, Network, Reaction, Terms
 from floquet_lna.model.units import Units
 
 _CORE = "http://www.sbml.org/sbml/level3/version2/core"
+# COPASI takes laws as propensities, with no combinatorial factor of its own, if it finds a unit of this id and kind.
+_ITEM = tag("unit", kind="item", exponent="1", scale="0", multiplier="1")
+_SUBSTANCE = tag("unitDefinition", tag("listOfUnits", _ITEM), id="substance")
 
 
 def write_sbml(network: Network, document: Document, comment: str) -> str:
     """`network` is a result of `in_counts`. `document` supplies names, annotations, compartments and the time unit."""
-    sbml = tag("sbml", _Writer(network, document).model(), xmlns=_CORE, level="3", version="2")
+    writer = _Writer(network, document)
+    model = writer.model()
+    sbml = tag("sbml", model, xmlns=_CORE, level="3", version="2", **writer.labels.prefixes)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n<!-- {comment} -->\n{sbml}'
 
 
@@ -70,16 +76,12 @@ class _Writer:
         for name in self.leaves:
             kind, text = self._declaration(name)
             declared[kind].append(text)
-        declared["Parameters"] += [tag("parameter", id=name, constant=False) for name in self.parts]
         reactions = [self._reaction(reaction) for reaction in network.reactions]
+        declared["Parameters"] += [tag("parameter", id=name, constant=False) for name in self.parts]
         rules = {**self.parts, **{self.labels.ids[name]: self.math[value] for name, value in self.rules.items()}}
-        units = [
-            tag("unit", kind=kind, exponent=exponent, scale="0", multiplier=size)
-            for kind, size, exponent in Units(source, self.document.level).time_factors()
-        ]
-        body = _listed(
-            "UnitDefinitions", [tag("unitDefinition", _listed("Units", units), id="time_unit")] * bool(units)
-        )
+        factors = Units(source, self.document.level).time_factors()
+        units = _listed("Units", (tag("unit", kind=k, exponent=e, scale="0", multiplier=m) for k, m, e in factors))
+        body = _listed("UnitDefinitions", [_SUBSTANCE, units and tag("unitDefinition", units, id="time_unit")])
         body += "".join(_listed(kind, members) for kind, members in declared.items())
         body += _listed(
             "Rules",
@@ -135,13 +137,30 @@ class _Writer:
         self.stoichiometry_rules.append(tag("assignmentRule", self.math[stoichiometry], variable=name))
         return tag("speciesReference", id=name, species=species, constant=False)
 
+    def _law(self, reaction: Reaction) -> str:
+        """Two kinds of law are moved to a rule, which the reaction then refers to.
+
+        roadrunner cannot compile a law that uses a rule inside a piecewise, and bngsim reads a power of a species in
+        a law as a falling factorial.
+        """
+        math = self.math[reaction.rate]
+        rules = {*self.parts, *(self.labels.ids[name] for name in self.rules)}
+        names = re.findall(r"<ci>(\w+)</ci>", math)
+        species = {self.ids[leaf] for leaf in self.species}
+        has_power = "<power/>" in math or any(names.count(name) > 1 for name in species.intersection(names))
+        if not has_power and ("<piecewise>" not in math or rules.isdisjoint(names)):
+            return math
+        name = self.labels.new_id(f"{reaction.id}_propensity")
+        self.parts[name] = math
+        return write_mathml([parameter(0)], lambda _: name, "")[0][0]
+
     def _reaction(self, reaction: Reaction) -> str:
         listed = {variable(i) for i, _ in reaction.reactants + reaction.products}
         modifiers = [leaf for leaf in ordered([reaction.rate]) if leaf in self.species and leaf not in listed]
         body = _listed("Reactants", (self._reference(reaction, *term) for term in reaction.reactants))
         body += _listed("Products", (self._reference(reaction, *term) for term in reaction.products))
         body += _listed("Modifiers", (tag("modifierSpeciesReference", species=self.ids[leaf]) for leaf in modifiers))
-        body += tag("kineticLaw", self.math[reaction.rate])
+        body += tag("kineticLaw", self._law(reaction))
         return self.labels.element("reaction", reaction.id, body, reversible=False)
 
     def _event(self, event: Event) -> str:

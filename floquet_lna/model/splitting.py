@@ -66,7 +66,14 @@ class _Splitter:
         return found
 
     def _moving_terms(self, node: Expr) -> frozenset[SignedTerm]:
-        return frozenset(pair for pair in self.terms[node] if pair[1] not in self.inputs)
+        """The terms that are not inputs, with sums of known sign opened too."""
+        seen, stack = set(), list(self.terms[node])
+        while stack:
+            sign, term = pair = stack.pop()
+            if pair not in seen and term not in self.inputs:
+                seen.add(pair)
+                stack += [(sign, part) for part in term.args if term.op == "add"]
+        return frozenset(pair for pair in seen if pair[1].op != "add")
 
     def _saturating(self, nodes: Sequence[Expr]) -> set[frozenset[SignedTerm]]:
         """The differences that could bring a denominator to zero, as T - X does in (T - X)/(J + T - X)."""
