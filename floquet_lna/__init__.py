@@ -15,12 +15,17 @@ from floquet_lna.model.bundled import models
 from floquet_lna.model.exporting import export
 from floquet_lna.model.loading import load
 from floquet_lna.noise.comparison import Comparison
+from floquet_lna.noise.grid_scan import scan
 from floquet_lna.noise.linear import LinearNoise, lna
+from floquet_lna.orbit.bifurcations import Bifurcation
+from floquet_lna.orbit.branch import Branch, follow
 from floquet_lna.orbit.cycle import LimitCycle, limit_cycle
 from floquet_lna.results import VERSION as __version__
 from floquet_lna.simulation.ensemble import Ensemble, gillespie
 
 __all__ = [
+    "Bifurcation",
+    "Branch",
     "Comparison",
     "ConvergenceError",
     "Ensemble",
@@ -35,11 +40,13 @@ __all__ = [
     "UnsupportedModelError",
     "__version__",
     "export",
+    "follow",
     "gillespie",
     "limit_cycle",
     "lna",
     "load",
     "models",
+    "scan",
 ]
 
 _accessor.install()

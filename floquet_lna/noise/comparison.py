@@ -151,6 +151,14 @@ def _mean_and_error(sums: Array, runs: int) -> tuple[Array, Array]:
     return mean, np.sqrt(np.maximum(sums[1] / runs - mean**2, 0) / (runs - 1))
 
 
+def _deviations(theory: Array, mean: Array, error: Array) -> Array:
+    """In standard errors. A spectrum's error goes with its height, so there the logarithms are compared."""
+    floor = 1e-7 * theory.max(axis=1, keepdims=True)  # the theory's own rounding is no deviation
+    gaps, heights = mean - theory, mean[0] + floor[0]
+    gaps[0] = heights * np.log(heights / (abs(theory[0]) + floor[0]))
+    return (abs(gaps) / np.hypot(error, floor)).ravel()
+
+
 class Comparison(Result):
     """Theory beside exact simulation. Made by `LinearNoise.compare`.
 
@@ -199,10 +207,7 @@ class Comparison(Result):
             _mean_and_error(totals[0], runs),
         )
         noisy = theory[1, 0] > 1e-20 * theory[1, 0].max()
-        # What the theory's own rounding cannot resolve is not counted as a deviation.
-        deviations = (abs(mean - theory) / np.hypot(error, 1e-7 * theory.max(axis=1, keepdims=True) + 1e-300))[
-            ..., noisy
-        ].ravel()
+        deviations = _deviations(theory[..., noisy], mean[..., noisy], error[..., noisy])
 
         def dataset(values: list[Array], **coords: Any) -> xr.Dataset:
             names = ("theory", "simulation", "error")
@@ -219,8 +224,9 @@ class Comparison(Result):
             ]
         # A mean of periodograms is skewed, which widens one tail by a Cornish-Fisher term.
         limit = float(student.isf(_FALSE_ALARM / (2 * len(deviations)), runs - 1))
-        limit += (2 * limit**2 + 1) / (6 * np.sqrt(runs)) * 1.5
+        limit += (2 * limit**2 + 1) / (12 * np.sqrt(runs))
         worst = np.flatnonzero(noisy)[np.argmax(abs(mean[1, 0] / np.where(noisy, theory[1, 0], 1) - 1)[noisy])]
+        ratio, ratio_error = mean[1, 0, worst] / theory[1, 0, worst], error[1, 0, worst] / theory[1, 0, worst]
         vars(self).update(
             spectrum=dataset([theory[0], mean[0], error[0]], omega=welch.omega, component=noise.components),
             autocorrelation=dataset([theory[1], mean[1], error[1]], lag=welch.shown_lags, component=noise.components),
@@ -234,7 +240,7 @@ class Comparison(Result):
             system_size=noise.system_size,
             seed=seed,
             firings=firings,
-            _variance=f"{mean[1, 0, worst] / theory[1, 0, worst]:.3f} ± {error[1, 0, worst] / theory[1, 0, worst]:.3f} times the theory's, for {noise.components[worst]}",
+            _variance=f"{ratio:.3f} ± {ratio_error:.3f} times the theory's, for {noise.components[worst]}",
         )
         vars(self)["verdict"] = self._verdict(minimum)
 

@@ -16,7 +16,7 @@ from floquet_lna.model.network import Network
 from floquet_lna.noise.comparison import Comparison, compare
 from floquet_lna.noise.cyclic import CyclicNoise
 from floquet_lna.noise.lyapunov import transposed
-from floquet_lna.noise.peaks import Features, find_peaks
+from floquet_lna.noise.peaks import Features, Peak, find_peaks
 from floquet_lna.noise.sampling import sample_paths
 from floquet_lna.noise.stationary import StationaryNoise
 from floquet_lna.noise.validity import size_limits
@@ -178,16 +178,17 @@ class LinearNoise(Result):
         )
         if unknown := [name for name in names if name not in self.components]:
             raise ValueError(f"{unknown[0]!r} is not a component. There are {', '.join(self.components)}.")
-        rows = np.array([self.components.index(name) for name in names])
-        found = find_peaks(
-            self._features, lambda omega, which: self._noise.spectrum(omega, False, rows[which]) / self.system_size
-        )
+        found = self._peaks(names)
         columns = {
             key: np.array([getattr(peak, key) for peak in found], float) for key in ("frequency", "height", "width")
         }
         columns = {"component": np.array([names[peak.component] for peak in found], str), **columns}
         columns["label"] = np.array([peak.label for peak in found], str)
         return xr.Dataset({key: ("peak", values) for key, values in columns.items()}, attrs=self._attributes)
+
+    def _peaks(self, names: list[str]) -> list[Peak]:
+        rows, size = np.array([self.components.index(name) for name in names]), self.system_size
+        return find_peaks(self._features, lambda omega, which: self._noise.spectrum(omega, False, rows[which]) / size)
 
     def _free_running(self, wanted: str) -> CyclicNoise:
         if isinstance(self._noise, CyclicNoise) and not self._noise.cycle.forced:
@@ -229,7 +230,7 @@ class LinearNoise(Result):
 
     @property
     def variance_by_reaction(self) -> xr.DataArray:
-        """[reaction]: each one's share, summing to 1, of the total variance (the transverse one, if the phase is free)."""
+        """[reaction]: shares, summing to 1, of the total variance (the transverse one, if the phase is free)."""
         return self._by_reaction(self._variance_terms / (self._variance_terms.sum() or 1.0), "variance_share")
 
     @cached_property

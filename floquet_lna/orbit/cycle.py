@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from floquet_lna.errors import SteadyStateError, UnsupportedModelError, warn
+from floquet_lna.errors import SteadyStateError, UnsupportedModelError
 from floquet_lna.model.loading import ModelLike, read
 from floquet_lna.model.network import Network
 from floquet_lna.orbit.attractor import find_attractor
@@ -19,7 +19,7 @@ from floquet_lna.orbit.frenet import Frenet
 from floquet_lna.orbit.guess import Problem
 from floquet_lna.orbit.periodic import Orbit
 from floquet_lna.orbit.phase import PhaseResponse
-from floquet_lna.orbit.sensitivity import period_slopes
+from floquet_lna.orbit.sensitivity import period_slopes, warn_of_past_readers
 from floquet_lna.orbit.steady import SteadyState
 from floquet_lna.results import Array, Result, complex_text, grid, labelled, read_only
 from floquet_lna.threads import one_thread
@@ -172,7 +172,7 @@ class LimitCycle(Result):
         Other constants and the conserved amounts are held, even if an initial assignment made them from p. The value
         is NaN for a parameter at 0 that would switch on a forcing, a leak from a conserved total or an absent species.
         """
-        warn_of_initialisers(self._model, self._model.parameter_ids)
+        warn_of_past_readers(self._model, self._model.parameter_ids, self._orbit)
         values = one_thread(period_slopes)(self._orbit, self._model)
         return self._labelled(values, "period_sensitivity", parameter=self._model.parameter_ids)
 
@@ -241,14 +241,6 @@ class LimitCycle(Result):
             rows.append(("events", ", ".join(events)))
         verdict = "stable" if self.stable else "unstable" if vars(self)["_floquet"].unstable else "marginal"
         return f"Limit cycle of {self._model.name}: {kind}, {verdict}", rows + system.remarks()
-
-
-def warn_of_initialisers(model: Network, names: Any) -> None:
-    if read_at_start := sorted(model.initialisers & set(names)):
-        warn(
-            f"initial assignments read {', '.join(read_at_start[:6])}. As when a RoadRunner's parameter is set, what "
-            "they assigned keeps its present value. Use an assignment rule for a constant that should follow."
-        )
 
 
 def _highest_point(orbit: Orbit) -> float:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from floquet_lna.errors import FloquetLNAError
+from floquet_lna.errors import FloquetLNAError, warn
+from floquet_lna.model.expression import indices
 from floquet_lna.model.network import Network
 from floquet_lna.orbit.attractor import posed
 from floquet_lna.orbit.collocation import ParameterSlopes, linear_changes
@@ -45,3 +48,17 @@ def structure(model: Network, orbit: Orbit) -> tuple[object, ...] | None:
     system = problem.system
     rank = len(link_matrix(system.terms, system.moving)[0])
     return problem.forcing_period is None, system.moving, rank, system.absent & orbit.system.excluded
+
+
+def warn_of_past_readers(model: Network, names: Iterable[str], orbit: Orbit | None = None) -> None:
+    """Warns if a parameter that is to vary was read once and for all, before the attractor was reached."""
+    read = set(model.initialisers)
+    if orbit:
+        recurring = {event.id for event in orbit.system.network.events}
+        spent = [value for event in model.events if event.id not in recurring for _, value in event.assignments]
+        read |= {model.parameter_ids[i] for i in indices(spent, "par")}
+    if shared := sorted(read & set(names)):
+        warn(
+            f"{', '.join(shared[:6])}{', ...' * (len(shared) > 6)} set other values once, by an initial assignment or "
+            "a one-off event. Those values are held as they are. Use an assignment rule for one that should follow."
+        )
