@@ -28,19 +28,23 @@ def generated(source: str, first: str) -> int:
     return _address(source, lambda compiler: compiler.from_source(source, first))
 
 
-def driver(module: str, work: NamedTuple) -> Callable[[int], int]:
-    """`advance(work, budget)` of one of the package's modules, as a function of the budget. It runs without the GIL.
+def loop(module: str, work: NamedTuple) -> int:
+    """The address of `advance(work, number)` in one of the package's modules.
 
     Each field of `work` is an integer, or a C-contiguous array of up to three dimensions.
     """
+    return _address(module, lambda compiler: compiler.from_module(module, work))
+
+
+def driver(module: str, work: NamedTuple) -> Callable[[int], int]:
+    """That loop as a Python function of the number, which runs without the GIL."""
     header = np.zeros((len(work), 4), np.int64)
     for row, field in zip(header, work, strict=True):
         assert isinstance(field, int) or field.flags.c_contiguous
         entries = (field.ctypes.data, *field.shape) if isinstance(field, np.ndarray) else (field,)
         row[: len(entries)] = entries
-    address = _address(module, lambda compiler: compiler.from_module(module, work))
-    advance = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)(address)
-    return lambda budget, kept_alive=work: advance(header.ctypes.data, budget)  # type: ignore[misc]
+    advance = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)(loop(module, work))
+    return lambda number, kept_alive=work: advance(header.ctypes.data, number)  # type: ignore[misc]
 
 
 def cache_folder() -> Path:

@@ -86,6 +86,17 @@ def call(_: Any, address: Any, first: Any, i: Any, second: Any, j: Any) -> Any:
     return float64(types.intp, first, types.intp, second, types.intp), generate
 
 
+@intrinsic
+def call_loop(_: Any, address: Any, work: Any, number: Any) -> Any:
+    """Calls another of the package's `advance` functions, which was compiled apart."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(64), [args[1].type, args[2].type])
+        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+
+    return types.int64(types.intp, work, types.int64), generate
+
+
 @inlined
 def minimum(a: float, b: float) -> float:
     """NaN if either is, as in NumPy."""

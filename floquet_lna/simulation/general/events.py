@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 
-from floquet_lna.simulation.general.flow import evaluate
 from floquet_lna.simulation.general.work import BAD_ASSIGNMENT, BAD_DELAY, BAD_PRIORITY, CASCADE, QUEUE_FULL, Work
+from floquet_lna.simulation.general.workspace import evaluate
 from floquet_lna.simulation.primitives import helper, rint, uniform
 
 MOST_AT_ONCE = 100_000

@@ -1,6 +1,7 @@
 """Follows the rate rules between firings, by Dormand and Prince's 5(4) pair with its continuous extension.
 
 Each step leaves a polynomial for every flowing variable, which gives its value and its range at any times within.
+It is compiled apart from the main loop, and only for a model that has rate rules.
 """
 
 from __future__ import annotations
@@ -12,9 +13,10 @@ import numpy as np
 
 from floquet_lna.simulation.general.shapes import CLOCK, HIGH, LOW
 from floquet_lna.simulation.general.work import BAD_RULE, Work
-from floquet_lna.simulation.primitives import call, helper, inlined, maximum, minimum
+from floquet_lna.simulation.general.workspace import cover, evaluate, resolution
+from floquet_lna.simulation.primitives import helper, maximum, minimum
 
-TOLERANCE = 1e-10
+_TOLERANCE = 1e-10
 
 _NODES = np.array([0, 1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1])
 _WEIGHTS = np.array(
@@ -42,48 +44,6 @@ _DENSE = np.array(
 )
 
 
-@inlined
-def evaluate(work: Work, position: int) -> float:
-    return call(work.evaluate, work.code, position, work.w, 0)
-
-
-@inlined
-def resolution(work: Work, t: float) -> float:
-    """About the gap between floats at t, and not much less near t = 0."""
-    return maximum(abs(t) * 1.2e-16, (work.times[-1] - work.run[0].begin) * 1e-20)
-
-
-@helper
-def move_to(work: Work, t: float) -> None:
-    """Sets the clock and the flowing variables."""
-    run = work.run[0]
-    work.w[CLOCK] = t
-    u = (t - run.flow_start) / run.flow_width
-    for r in range(len(work.rules)):
-        c = work.curves
-        work.w[work.rules[r].place] = c[r, 0] + u * (c[r, 1] + u * (c[r, 2] + u * (c[r, 3] + u * c[r, 4])))
-
-
-@helper
-def cover(work: Work, start: float, stop: float) -> None:
-    """Sets the ranges of the clock and the flowing variables, from each curve's Taylor series at `start`."""
-    run, w = work.run[0], work.w
-    w[CLOCK + 1], w[CLOCK + 2] = start, stop
-    u, d = (start - run.flow_start) / run.flow_width, (stop - start) / run.flow_width
-    for r in range(len(work.rules)):
-        c1, c2, c3, c4 = work.curves[r, 1], work.curves[r, 2], work.curves[r, 3], work.curves[r, 4]
-        fall = rise = 0.0
-        for term in (
-            d * (c1 + u * (2 * c2 + u * (3 * c3 + u * 4 * c4))),
-            d * d * (c2 + u * (3 * c3 + u * 6 * c4)),
-            d * d * d * (c3 + u * 4 * c4),
-            d * d * d * d * c4,
-        ):
-            fall, rise = fall + minimum(term, 0.0), rise + maximum(term, 0.0)
-        change, place = u * (c1 + u * (c2 + u * (c3 + u * c4))), work.rules[r].place
-        w[place + 1], w[place + 2] = work.curves[r, 0] + (change + fall), work.curves[r, 0] + (change + rise)
-
-
 @helper
 def _attempt(work: Work, t: float, h: float) -> Any:
     """One step from `curves[:, 0]`. Gives its error over the tolerance, and the rule for which that is greatest."""
@@ -107,7 +67,7 @@ def _attempt(work: Work, t: float, h: float) -> Any:
         change, first, last = c[r, 1], h * k[r, 0], h * k[r, 6]
         c[r, 1], c[r, 2] = first, 3 * change - 2 * first - last + bulge
         c[r, 3], c[r, 4] = first + last - 2 * change - 2 * bulge, bulge
-        k[r, 7] = TOLERANCE * (maximum(abs(c[r, 0]), abs(c[r, 0] + change)) + 1e-6 * work.peaks[r] + 1e-40)
+        k[r, 7] = _TOLERANCE * (maximum(abs(c[r, 0]), abs(c[r, 0] + change)) + 1e-6 * work.peaks[r] + 1e-40)
         ratio = abs(error) / k[r, 7]
         if not ratio <= worst:
             worst, culprit = (ratio if ratio == ratio else math.inf), r
@@ -134,10 +94,10 @@ def _may_hide_something(work: Work, t: float, h: float) -> bool:
     return False
 
 
-@helper
-def take_step(work: Work, t: float, horizon: float) -> None:
-    """Makes the curves from the workspace's values at t, up to `horizon` at most."""
-    run, finest = work.run[0], 4 * resolution(work, t)
+def advance(work: Work, output: int) -> int:
+    """Makes the curves from the workspace's values, up to the time of `output` at most. Returns a fault, or 0."""
+    run, t, horizon = work.run[0], work.w[CLOCK], work.times[output]
+    finest = 4 * resolution(work, t)
     for r in range(len(work.rules)):
         work.curves[r, 0] = work.w[work.rules[r].place]
         work.peaks[r] = maximum(work.peaks[r], abs(work.curves[r, 0]))
@@ -147,10 +107,8 @@ def take_step(work: Work, t: float, horizon: float) -> None:
         run.flow_start, run.flow_stop, run.flow_width = t, stop, h
         error, culprit = _attempt(work, t, h)
         if run.flow_stride <= finest:
-            if error == math.inf:
-                run.fault, run.culprit = BAD_RULE, culprit
-            run.flow_stride = 4 * finest
-            return
+            run.flow_stride, run.culprit = 4 * finest, culprit
+            return BAD_RULE if error == math.inf else 0
         factor = minimum(maximum(0.9 * error**-0.2, 0.2), 4.0)
         if error > 1.0:
             run.flow_stride = h * factor
@@ -158,4 +116,4 @@ def take_step(work: Work, t: float, horizon: float) -> None:
             run.flow_stride = h / 2
         else:
             run.flow_stride = maximum(h * factor, run.flow_stride if stop == horizon else 0.0)
-            return
+            return 0

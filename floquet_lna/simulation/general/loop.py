@@ -7,12 +7,12 @@ import math
 from numba import uint64
 
 from floquet_lna.simulation.general.events import settle
-from floquet_lna.simulation.general.flow import evaluate, move_to, resolution
 from floquet_lna.simulation.general.shapes import CLOCK, FIRST_VARIABLE
 from floquet_lna.simulation.general.tables import CHECK_TRIGGERS, NEW_FLOW, NEW_WINDOW, ODD_AMOUNTS
 from floquet_lna.simulation.general.tree import add_up, select
 from floquet_lna.simulation.general.windows import open_window
 from floquet_lna.simulation.general.work import BAD_AMOUNT, BAD_RATE, Work
+from floquet_lna.simulation.general.workspace import evaluate, move_to, resolution
 from floquet_lna.simulation.primitives import (
     helper,
     inlined,

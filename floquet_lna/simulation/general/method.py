@@ -15,7 +15,7 @@ from floquet_lna.simulation.general.shapes import CLOCK, place
 from floquet_lna.simulation.general.tables import Tables
 from floquet_lna.simulation.general.work import PENDING, RUN, Work
 from floquet_lna.simulation.jumps import Process
-from floquet_lna.simulation.kernels import driver, generated
+from floquet_lna.simulation.kernels import driver, generated, loop
 from floquet_lna.simulation.status import Status, slices
 
 _MOST_PENDING = 100_000
@@ -53,7 +53,8 @@ class General:
         nodes, run = len(tables["children"]), np.zeros(1, RUN)
         run["fresh"], run["flow_width"], run["begin"] = 1, 1.0, self.start
         pending = _MOST_PENDING if (events["delay"] >= 0).any() else 64 + 16 * len(events)
-        return Work(
+        work = Work(
+            flow=0,
             evaluate=generated(self.tables.source, "uint32"),
             times=self.times,
             key=key,
@@ -73,6 +74,7 @@ class General:
             out=out,
             **tables,
         )
+        return work._replace(flow=loop("floquet_lna.simulation.general.flow", work)) if rules else work
 
     def _error(self, fault: int, culprit: int, time: float, state: Array) -> SimulationError:
         process, at = self.process, f"at t = {time:.6g}"

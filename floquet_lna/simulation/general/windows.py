@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import math
 
-from floquet_lna.simulation.general.flow import cover, evaluate, move_to, resolution, take_step
 from floquet_lna.simulation.general.shapes import HIGH, LOW
 from floquet_lna.simulation.general.work import STALLED, Work
-from floquet_lna.simulation.primitives import helper, maximum, minimum
+from floquet_lna.simulation.general.workspace import cover, evaluate, move_to, resolution
+from floquet_lna.simulation.primitives import call_loop, helper, maximum, minimum
 
 _WASTED_CANDIDATES = 4.0  # a window may cost so many rejections,
 _WASTED_SHARE = 0.1  # or this share of its candidates
@@ -49,7 +49,7 @@ def open_window(work: Work, t: float) -> None:
         horizon = minimum(horizon, work.queue[slot].due)
     if len(work.rules):
         if t >= run.flow_stop:
-            take_step(work, t, horizon)
+            run.fault = call_loop(work.flow, work, run.recorded)
             move_to(work, t)
         horizon = minimum(horizon, run.flow_stop)
     finest = maximum(resolution(work, t), run.least)

@@ -49,6 +49,7 @@ PENDING = np.dtype([("event", "i8"), ("due", "f8")])
 
 class Work(NamedTuple):
     evaluate: int  # the generated function's address
+    flow: int  # the address of `flow.advance`, or 0 if there are no rate rules
     code: Array
     initial: Array
     jumps: Array

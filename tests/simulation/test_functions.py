@@ -1,0 +1,111 @@
+"""Generated code against roadrunner, NumPy and itself."""
+
+import ctypes
+import re
+
+import numpy as np
+import pytest
+
+import floquet_lna as fl
+from floquet_lna.model.expression import OPERATIONS, TIME, Program, apply, ordered, variable
+from floquet_lna.model.loading import read
+from floquet_lna.simulation.general.shapes import CLOCK, HIGH, LOW, Shapes, place
+from floquet_lna.simulation.kernels import generated
+from floquet_lna.simulation.lanes.windows import ceilings, windows
+from floquet_lna.simulation.source import HEADER
+
+# In each form, a and b stand for any finite numbers.
+FORMS = [
+    *(f"{f}(a)" for f in ["sin", "cos", "tan", "sec", "arctan", "tanh", "arcsinh", "abs", "floor", "ceiling"]),
+    *(f"{f}(sin(a))" for f in ["exp", "sinh", "cosh", "sech"]),
+    *(f"{f}(0.5 + 0.4*sin(a))" for f in ["arcsin", "arccos", "arctanh", "arcsech", "csc", "cot", "csch", "coth"]),
+    *(
+        f"{f}(2 + abs(a))"
+        for f in ["ln", "log10", "sqrt", "arccosh", "arcsec", "arccsc", "arccot", "arccsch", "arccoth"]
+    ),
+    *(f"piecewise(1.5, {test}, a)" for test in ["a < b", "a >= b && b > 0", "a > 1 || !(b <= 1)", "xor(a > 1, b > 1)"]),
+    *("piecewise(a, floor(a) == floor(b), b)", "piecewise(a, implies(a > 1, floor(b) != 1), b)"),
+    *("a + b", "a - b", "a*b", "a/(1 + b^2)", "-a", "a^3", "(1 + abs(a))^sin(b)", "root(3, 1 + abs(a))"),
+    *("min(a, b)", "max(a, b)", "log(3, 1 + a^2)", "rem(abs(a), 0.7)", "quotient(abs(a), 0.7)"),
+    "factorial(floor(3 + 2*sin(a)))",
+]
+
+
+def filled(form, a, b):
+    return re.sub(r"\b[ab]\b", lambda match: f"({a if match[0] == 'a' else b})", form)
+
+
+def compiled(shapes):
+    address = generated(shapes.source(), "uint32")
+    kernel, code = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)(address), shapes.code()
+    return lambda position, w: kernel(code[position:].ctypes.data, w.ctypes.data)
+
+
+def test_random_rate_laws_agree_with_roadrunner():
+    rng = np.random.default_rng(1)
+    leaves = ["X", "Y", "k*X", "time", "Y - 1.3", "k"]
+    laws = [filled(form, filled(rng.choice(FORMS), *rng.choice(leaves, 2)), rng.choice(leaves)) for form in FORMS]
+    runner = fl.load("X = 1; Y = 1; k = 0.83\n" + "\n".join(f"J{i}: X => Y; {law}" for i, law in enumerate(laws)))
+    network, shapes = read(runner), Shapes(2, [])
+    positions = [shapes.value(reaction.rate) for reaction in network.reactions]
+    evaluate, constants = compiled(shapes), Program(shapes.constants)(0, [], network.parameters)
+    for time, x, y in rng.uniform(0, 3, (20, 3)):
+        runner.model.setTime(time)
+        runner["X"], runner["Y"] = x, y
+        w = np.r_[0, 0, np.repeat([time, x, y], 3), constants]
+        found = [evaluate(position, w) for position in positions]
+        np.testing.assert_allclose(found, runner.getReactionRates(), rtol=1e-9, atol=1e-12)
+
+
+def test_enclosures_hold_every_value_and_close_on_a_point():
+    x, arity = variable(0), {"where": 3} | dict.fromkeys("add sub mul div pow min max lt le eq and or".split(), 2)  # noqa: SIM905
+    roots = [apply(op, *(TIME, x, -x)[: arity.get(op, 1)]) for op in OPERATIONS] + [TIME * TIME]
+    shapes = Shapes(1, [0])
+    positions = [shapes.enclosure(root) for root in roots]
+    evaluate, program, rng = compiled(shapes), Program(roots), np.random.default_rng(2)
+    for trial in range(400):
+        ends = rng.integers(-3, 4, (2, 2)) if trial % 2 else rng.uniform(-3, 5) + rng.uniform(0, 3, (2, 2)) ** 2
+        ends = np.sort(ends)[:, [0, 0 if trial % 5 == 0 else 1]].astype(float)
+        w = np.zeros(place(1))
+        w[CLOCK + 1 : CLOCK + 3], w[place(0) + 1 :] = ends
+        values = program(np.linspace(*ends[0], 13)[:, None], np.linspace(*ends[1], 13)[:, None], []).reshape(169, -1)
+        for root, position, column in zip(roots, positions, values.T, strict=True):
+            evaluate(position, w)
+            low, high, known = w[LOW], w[HIGH], column[np.isfinite(column)]
+            slack = 1e-13 * np.abs(known)
+            assert (low <= known + slack).all() and (known - slack <= high).all(), (root, ends)
+            if trial % 5 == 0 and len(known) and root.op != "factorial":
+                assert [low, high] == pytest.approx([known[0]] * 2), (root, ends)
+
+
+def test_ceilings_bound_the_rates_in_every_window():
+    laws = ["X*sin(9*time) - Y*exp(-time)", "X/(2 + cos(time))", "piecewise(X, sin(5*time) > 0.9, -Y*time)"]
+    laws += ["piecewise(X*time, X > Y, cos(time))", "max(X*sin(time), -Y)", "-abs(X - time)/Y"]
+    network = read("X = 1; Y = 1\n" + "\n".join(f"X => Y; {law}" for law in laws))
+    rates = [reaction.rate for reaction in network.reactions]
+    bounds, drives = ceilings(rates, 2)
+    assert not any(node.has_time for node in ordered(bounds))
+    edges, tops = windows(drives, np.array([0.0, 10.0]), network.parameters)
+    rng = np.random.default_rng(3)
+    times, state = rng.uniform(0, 10, 20_000), rng.uniform(0.1, 5, (20_000, 2))
+    above = Program(bounds)(0, np.hstack([state, tops[np.searchsorted(edges, times) - 1]]), network.parameters)
+    assert (np.abs(Program(rates)(times, state, network.parameters)) <= above * (1 + 1e-15)).all()
+
+
+def test_plain_functions_agree_with_numpy():
+    calls = ["log(x[0])", "exp(x[1])", "sin(x[2])", "cos(x[2])", "pow(x[3], x[4])"]
+    body = "; ".join(f"y[{i}] = plain_{call}" for i, call in enumerate(calls))
+    address = generated(f"{HEADER}\ndef kernel(x, y):\n    {body}\n    return 0.0\n", "float64")
+    kernel, rng = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)(address), np.random.default_rng(4)
+    x = rng.uniform([0, -700, -1, 0, -5], [1, 700, 1, 100, 5], (20_000, 5))
+    x[:, 0] **= rng.choice([1e-9, 1, 30], len(x))
+    x[:, 2] *= rng.choice([4, 1e3, 1e9], len(x))
+    x[:6, 3:] = [[0, 2], [0, 0], [0, -1], [np.nan, 2], [np.inf, 2], [2, np.nan]]
+    x[:4, 1] = [-1e9, 1e9, np.nan, -np.inf]
+    y = np.empty_like(x)
+    for given, found in zip(x, y, strict=True):
+        kernel(given.ctypes.data, found.ctypes.data)
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(y[:, :2].T, [np.log(x[:, 0]), np.exp(x[:, 1])], rtol=2e-15)
+        np.testing.assert_allclose(y[:, 2:4].T, [np.sin(x[:, 2]), np.cos(x[:, 2])], rtol=0, atol=5e-16)
+        np.testing.assert_allclose(y[:, 4], x[:, 3] ** x[:, 4], rtol=2e-14)
