@@ -16,7 +16,7 @@ from floquet_lna.model.xml_tree import Element
 _FREE_TEXT = re.compile(r'"[^"\n]*"|“[^”"\n]*”|```.*?(?:```|\Z)|//[^\n]*|#[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _NOT_PLAIN = re.compile(r"[^\t\n -~]")
 _PASTED = {"\u2212": "-", "\u2019": "'", "\u2032": "'", "\u2028": "\n", "\u2029": "\n", "\f": " ", "\v": " "}
-_MODULE = re.compile(r"\b(?:model|module)\s+\*?\s*(\w+)\s*[(\n;]|\bend\b|(\w+)")
+_MODULE = re.compile(r"\b(?:model|module)\s+\*?\s*(\w+)\s*[(\n;]|\bend\b|(\w+)([ \t]*\()?")
 _DEFINITION = re.compile(r"\b([A-Za-z_]\w*)[ \t]*(:=|'|:)?")
 _MARKS = {"assignmentRule": ":=", "rateRule": "'", "reaction": ":", "event": ":"}
 
@@ -83,10 +83,9 @@ def _check_modules(code: str) -> None:
             module, size = match[1], 0
         elif not match[2]:
             sizes[module], module = size, ""
-        elif module:
-            size += sizes.get(match[2], 1)
         else:
-            outside += sizes.get(match[2], 1)
+            words = sizes.get(match[2], 1) if match[3] else 1
+            size, outside = (size + words, outside) if module else (size, outside + words)
         check_expansion(max(size, outside), f"module {module}" if module else "the model")
 
 
