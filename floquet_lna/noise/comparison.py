@@ -219,9 +219,8 @@ class Comparison(Result):
         if len(totals) > 1:
             measured, spread = _mean_and_error(totals[1], runs)
             phase = dataset([np.array(noise.phase_diffusion), measured, spread])
-            deviations = np.r_[deviations, abs(measured - noise.phase_diffusion) / max(spread, 1e-300)][
-                : len(deviations) + (noise.phase_diffusion > 0)
-            ]
+            if noise.phase_diffusion > 0:
+                deviations = np.r_[deviations, abs(measured - noise.phase_diffusion) / spread]
         # A mean of periodograms is skewed, which widens one tail by a Cornish-Fisher term.
         limit = float(student.isf(_FALSE_ALARM / (2 * len(deviations)), runs - 1))
         limit += (2 * limit**2 + 1) / (12 * np.sqrt(runs))

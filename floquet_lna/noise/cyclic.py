@@ -37,7 +37,7 @@ class CyclicNoise:
                     'Use frame="transverse".'
                 )
             self.lines = Lines(self.deviation, diffusion)
-        self._spectrum = Spectrum(self.deviation, self.lines and self.lines.response)
+        self._spectrum = Spectrum(self.deviation, self.lines.response if self.lines else None)
 
     def covariance(self, t: Array) -> Array:
         if self.lines:  # the phase is spread evenly round the cycle, so nothing depends on the time

@@ -18,7 +18,7 @@ from floquet_lna.orbit.radau import SLOPES, STAGES, WEIGHTS, chunks, stage_matri
 from floquet_lna.results import Array
 
 PhaseFilter = Callable[[Mesh, Array, Any], Array]  # (mesh, omega, components) -> [omega, step, stage, component]
-_TURN_PER_STEP = 4.0  # the largest ω × step
+_TURN_PER_STEP = 3.0  # the largest ω × step
 
 
 def _paired(a: Array, b: Array, cross: bool) -> Array:

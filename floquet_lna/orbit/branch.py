@@ -60,7 +60,7 @@ def _check_smooth(cycle: LimitCycle, parameter: str, value: float) -> None:
     same = structure(cycle._model.with_parameters({parameter: value}), orbit) == structure(cycle._model, orbit)
     other = System(system.network.with_parameters({parameter: value}), system.excluded)
     links = [link_matrix(s.terms, system.moving)[1] for s in (system, other)]
-    if not same or links[0].shape != links[1].shape or not np.allclose(*links, rtol=1e-9, atol=0):
+    if not same or links[0].shape != links[1].shape or not np.allclose(links[0], links[1], rtol=1e-9, atol=0):
         raise UnsupportedModelError(
             f"changing {parameter} switches on a forcing or an absent species, or alters a conservation law, so the "
             "cycle does not continue smoothly. Start from a value that is not 0, or use scan()."

@@ -39,7 +39,7 @@ class Frenet:
         self.labels = ("tangent", "normal", "binormal", *(f"normal{k}" for k in range(3, n)))[:n]
 
     def __call__(self, times: Array, states: Array) -> tuple[Array, Array]:
-        """The frame J as rows [..., vector, observed], and the rate [..., vector - 1] at which each turns to the next."""
+        """The frame J as rows [..., vector, observed], and how fast each turns to the next [..., vector - 1]."""
         orbit, n = self.orbit, self.orbit.size
         series = taylor_series(orbit.system.values, orbit.system.drift, n, times, states, orbit.parameters)
         columns = self.basis.T @ series[..., 1:]

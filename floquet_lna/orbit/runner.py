@@ -79,8 +79,9 @@ class Runner:
                 self._check(np.array([error.time]), error.state[None], 1e-18)
         else:
             raise ConvergenceError(
-                f"the equations cannot be integrated past t = {failure.time:.6g} ({self.system.describe(failure.state)})."
-                " Look for a rate that becomes infinite or not a number there, or for growth without bound."
+                f"the equations cannot be integrated past t = {failure.time:.6g} "
+                f"({self.system.describe(failure.state)}). Look for a rate that becomes infinite or not a number "
+                "there, or for growth without bound."
             )
         self.work += self.trajectory.work
         window = Window(pieces, self.system.moving, 1e-4 * self.peak)
@@ -120,10 +121,10 @@ class Runner:
                 f"{self.time:.6g}.{found} There is no cycle to linearise about; gillespie() can simulate it."
             )
         if stationary:
-            cause = "The forcing does not entrain it: strengthen it, or bring" if forced else "It has two unrelated"
-            advice = " its period nearer the model's own." if forced else " frequencies, or a very long period."
+            entrain = "The forcing does not entrain it: strengthen it, or bring its period nearer the model's own."
+            advice = entrain if forced else "It has two unrelated frequencies, or a very long period."
             return NoCycleError(
-                f"the response is quasi-periodic (a torus): it has not repeated in {returns} turns.{found} {cause}{advice}"
+                f"the response is quasi-periodic (a torus): it has not repeated in {returns} turns.{found} {advice}"
             )
         return NoCycleError(
             f"the model has not settled by t = {self.time:.6g} ({self.system.describe(self.state)}).{found} "
@@ -135,7 +136,7 @@ class Runner:
         coordinates, (start, stop) = Coordinates(self.system, window.states), window.times[[0, -1]]
         stop, state, growth = start + (stop - start) / 2, window.states[0], 0.0
         other = coordinates.moved(state, 1e-6 * np.ptp(window.states[:, coordinates.independent], axis=0))
-        edges = np.linspace(start, stop, 9)
+        edges = np.linspace(start, stop, 9).tolist()
         for low, high in zip(edges, edges[1:], strict=False):
             before, pair = window.distance(state, other), []
             for point in (state, other):

@@ -58,7 +58,7 @@ class Search:
             window = runner.window(self.length, most_work / 3)
             quiet = runner.work - work < 500
             self.length = (runner.time - start) * (4 if quiet else 2)
-            found = None if self.forcing else self._steady(window)
+            found: Orbit | SteadyState | None = None if self.forcing else self._steady(window)
             times, states = window.strobes(self.forcing) if self.forcing else window.crossings()
             found = found or self._cycle(window, times, states)
             if found:
@@ -141,8 +141,9 @@ class Search:
                 raise NeutralError(self.obstacle) from None
             return None
         found = rough_floquet(orbit)
+        leading = complex_text(found.multipliers[min(found.trivial, orbit.size - 1)])
         if found.unstable:
-            self.obstacle = f"a cycle of period {orbit.period:.6g} is unstable, with multiplier {complex_text(found.multipliers[found.trivial])}"
+            self.obstacle = f"a cycle of period {orbit.period:.6g} is unstable, with multiplier {leading}"
             if distance < _NEAR and self.system.absent:
                 raise NeutralError(self.obstacle)
             if distance < 1e-4:
@@ -153,7 +154,7 @@ class Search:
             if self._neutral > 1 and found.margin < 1e-3:
                 raise NeutralError(
                     f"the orbit of period {orbit.period:.6g} is not isolated: it has a neutral multiplier, "
-                    f"{complex_text(found.multipliers[found.trivial])}, as in a family of orbits or at a bifurcation. "
+                    f"{leading}, as in a family of orbits or at a bifurcation. "
                     "Noise would drift along the family for ever. Look for a conserved quantity, or for parts that "
                     "oscillate independently."
                 )

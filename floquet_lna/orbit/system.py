@@ -273,7 +273,7 @@ class System:
         while absent:
             trial = probe.copy()
             trial[:, sorted(absent)] = 1e-150
-            produced = ~(abs(self.velocity(times, trial, self.network.parameters)) < 1e-60).all(axis=0)
+            produced = ~(abs(self.velocity(times, trial, self.network.parameters)).max(axis=0) < 1e-60)
             if not produced[sorted(absent)].any():
                 break
             absent -= set(np.flatnonzero(produced))

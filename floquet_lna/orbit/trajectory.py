@@ -118,7 +118,9 @@ class Trajectory:
         network = system.network
         rates = [r.rate for r in network.reactions] + [rate for _, rate in network.rate_rules]
         self._inputs = outermost([e for e in rates + system.plain_guards if e.has_time], timed)
-        self._watched = switches([*self._inputs, *(self._as_switch(k) for k in np.flatnonzero(~self._on_state))])
+        self._watched = switches(
+            [*self._inputs, *(self._as_switch(k) for k in np.flatnonzero(~self._on_state).tolist())]
+        )
         self._watched = [switch for switch in self._watched if switch.has_time]
         self._timetable_state = sorted(indices(self._inputs + self._watched))
         self._stops: deque[tuple[float, float, float]] = deque()
