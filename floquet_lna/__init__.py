@@ -1,6 +1,8 @@
 """Limit cycles, Floquet multipliers and intrinsic noise of SBML models."""
 
 from floquet_lna.edges import accessor as _accessor
+from floquet_lna.edges.plots.scan import plot_scan
+from floquet_lna.edges.reporting import report
 from floquet_lna.errors import (
     ConvergenceError,
     FloquetLNAError,
@@ -46,6 +48,8 @@ __all__ = [
     "lna",
     "load",
     "models",
+    "plot_scan",
+    "report",
     "scan",
 ]
 

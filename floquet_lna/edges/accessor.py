@@ -12,7 +12,7 @@ from floquet_lna.model.instance import runner_class
 if TYPE_CHECKING:
     from roadrunner import RoadRunner
 
-_METHODS = ("limit_cycle", "lna", "gillespie", "follow", "scan", "export")
+_METHODS = ("limit_cycle", "lna", "gillespie", "follow", "scan", "export", "report")
 
 
 class Accessor:

@@ -1,0 +1,8 @@
+"""`python -m floquet_lna` is the `floquet-lna` command."""
+
+import sys
+
+from floquet_lna.edges.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

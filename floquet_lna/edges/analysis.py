@@ -1,0 +1,95 @@
+"""All that can be said of a model's attractor, which `floquet-lna analyse` prints and the report shows."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from floquet_lna.errors import FloquetLNAError, FloquetLNAWarning, UnsupportedModelError, warn
+from floquet_lna.model.network import Network
+from floquet_lna.noise.comparison import Comparison
+from floquet_lna.noise.linear import LinearNoise, lna
+from floquet_lna.orbit.cycle import LimitCycle, attractor_of
+from floquet_lna.orbit.steady import SteadyState
+
+Table = tuple[str, list[tuple[str, str]]]  # a title, and rows of (label, text)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    model: Network  # as the user gave it
+    attractor: LimitCycle | SteadyState
+    noise: LinearNoise | None
+    refusal: str  # why there is no noise, if there is none
+    warnings: tuple[str, ...]
+    comparison: Comparison | None = None
+
+    @property
+    def cycle(self) -> LimitCycle | None:
+        return self.attractor if isinstance(self.attractor, LimitCycle) else None
+
+    def compared(self, **options: Any) -> Analysis:
+        """With the theory checked against exact simulation. The options are those of `LinearNoise.compare`."""
+        if self.noise is None:
+            raise UnsupportedModelError(f"there is no theory to compare with simulation: {self.refusal}")
+        with _recorded() as heard:
+            comparison = self.noise.compare(**options)
+        return replace(self, comparison=comparison, warnings=tuple(dict.fromkeys([*self.warnings, *heard])))
+
+    def attractor_table(self) -> Table:
+        if isinstance(self.attractor, LimitCycle):
+            return self.attractor._summary()
+        verdict = "stable" if self.attractor.stable else "unstable" if self.attractor.unstable else "marginal"
+        return f"Steady state of {self.model.name}: {verdict}", [("state", self.attractor.describe())]
+
+    def noise_table(self) -> Table:
+        if self.noise is None:
+            return f"No noise figures for {self.model.name}", [("reason", self.refusal)]
+        title, rows = self.noise._summary()
+        shown = {text for _, text in self.attractor_table()[1]}
+        rows = [row for row in rows if row[1] not in shown]
+        if self.noise.system_size == 1 and self.cycle and not self.cycle.forced:
+            rows.append(("at size N", "divide phase diffusion by N and period CV by √N; multiply coherence time by N"))
+        return title, rows
+
+
+def analyse(
+    model: Network | LimitCycle,
+    *,
+    period: float | None = None,
+    system_size: float | str = 1,
+    frame: str | None = None,
+    split: Mapping[str, bool] | None = None,
+) -> Analysis:
+    """Raises if there is no attractor. If only its noise is refused, the reason is kept in place of the noise."""
+    network = model._model if isinstance(model, LimitCycle) else model
+    size = network.system_size(system_size)
+    with _recorded() as heard:
+        attractor = model if isinstance(model, LimitCycle) else attractor_of(model, period)
+        try:
+            about = attractor if isinstance(attractor, LimitCycle) else network
+            noise, refusal = lna(about, system_size=size, frame=frame, split=split), ""
+            noise._summary()  # what is refused only when first computed
+        except FloquetLNAError as error:
+            noise, refusal = None, str(error)
+    return Analysis(network, attractor, noise, refusal, tuple(heard))
+
+
+@contextmanager
+def _recorded() -> Iterator[list[str]]:
+    """Fills a list with the package's warnings, whatever the filters are, and then issues each of them once."""
+    heard: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FloquetLNAWarning)
+            yield heard
+    finally:
+        heard += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, FloquetLNAWarning))
+        for message in heard:
+            warn(message)
+        for other in caught:
+            if not issubclass(other.category, FloquetLNAWarning):
+                warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
