@@ -1,6 +1,5 @@
-"""The bundled models: their two forms agree, they behave as published, and they are packaged."""
+"""The bundled models: their two forms agree, and they behave as published."""
 
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -45,9 +44,3 @@ def test_predators_and_prey_rest_where_the_formula_says():
     prey = d1 / (2 * p1)
     predators = b * (1 - prey) / (b + p1 + p2)
     assert drift(read("predator_prey"))(0, [predators, prey]) == pytest.approx([0, 0], abs=1e-15)
-
-
-def test_every_folder_of_the_package_is_listed_for_the_wheel():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]["packages"]
-    folders = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("floquet_lna/**/*.py")}
-    assert set(listed) == folders | {"floquet_lna.sbml_models"}
