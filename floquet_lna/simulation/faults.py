@@ -42,7 +42,7 @@ class GrowthWatch:
     def __init__(self, process: Process, start: float, stop: float) -> None:
         self._process, self._start, self._stop = process, start, stop
         self._next_look = _FIRST_LOOK
-        self._record = 0.0  # the rate that counts as speeding up
+        self._record = 0.0  # a rate above this counts as speeding up
         self._rises = 0
 
     def check(self, status: Status) -> None:
@@ -52,7 +52,7 @@ class GrowthWatch:
         time, state, firings = status.times[run], status.states[run], status.firings_so_far[run]
         rate = np.abs(Program([jump.propensity for jump in process.jumps])(time, state, process.parameters)).sum()
         speeding = rate > self._record and rate * (time - self._start) > 3 * firings
-        self._rises, self._record = (self._rises + 1) * speeding, max(self._record, 1.4 * rate)
+        self._rises, self._record = self._rises + speeding, max(self._record, 1.4 * rate)
         self._next_look = 2 * firings
         if self._rises < 3 and rate * (self._stop - time) <= MOST_FIRINGS:
             return
