@@ -45,7 +45,7 @@ class Plan:
         key = np.random.SeedSequence(self.seed).generate_state(2, np.uint64)
         watch, span = GrowthWatch(self.process, self.start, self.times[-1]), self.times[-1] - self.start or 1.0
         for status in self.method.advance(key, runs.start, out):
-            checkpoint((status.started - (self.times[-1] - status.times).sum() / span) / len(runs))
+            checkpoint((status.started - (self.times[-1] - status.times).sum() / span) / (len(runs) or 1))
             watch.check(status)
         return out if self.repeats is None else out[:, self.repeats], int(status.firings), status.reversed
 
@@ -91,6 +91,8 @@ def map_blocks(
     blocks = [range(first, min(first + block, runs)) for first in range(0, runs, block)]
     backward = np.zeros(len(plan.process.jumps), bool)
     task = partial(_block, plan, finish)
+    if options["executor"] is None:
+        plan.simulate(range(0))  # compiles in this thread, which Ctrl-C can stop
     for _, (answer, firings, reversals) in run_tasks(task, blocks, ordered=True, label="simulating", **options):
         backward |= reversals
         yield answer, firings
