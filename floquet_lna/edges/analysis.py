@@ -23,6 +23,7 @@ class Analysis:
     model: Network  # as the user gave it
     attractor: LimitCycle | SteadyState
     noise: LinearNoise | None
+    noise_summary: Table | None  # kept, since its peaks are slow to find in a large model
     refusal: str  # why there is no noise, if there is none
     warnings: tuple[str, ...]
     comparison: Comparison | None = None
@@ -46,9 +47,9 @@ class Analysis:
         return f"Steady state of {self.model.name}: {verdict}", [("state", self.attractor.describe())]
 
     def noise_table(self) -> Table:
-        if self.noise is None:
+        if self.noise is None or self.noise_summary is None:
             return f"No noise figures for {self.model.name}", [("reason", self.refusal)]
-        title, rows = self.noise._summary()
+        title, rows = self.noise_summary
         shown = {text for _, text in self.attractor_table()[1]}
         rows = [row for row in rows if row[1] not in shown]
         if self.noise.system_size == 1 and self.cycle and not self.cycle.forced:
@@ -71,11 +72,11 @@ def analyse(
         attractor = model if isinstance(model, LimitCycle) else attractor_of(model, period)
         try:
             about = attractor if isinstance(attractor, LimitCycle) else network
-            noise, refusal = lna(about, system_size=size, frame=frame, split=split), ""
-            noise._summary()  # what is refused only when first computed
+            noise = lna(about, system_size=size, frame=frame, split=split)
+            summary, refusal = noise._summary(), ""
         except FloquetLNAError as error:
-            noise, refusal = None, str(error)
-    return Analysis(network, attractor, noise, refusal, tuple(heard))
+            noise, summary, refusal = None, None, str(error)
+    return Analysis(network, attractor, noise, summary, refusal, tuple(heard))
 
 
 @contextmanager

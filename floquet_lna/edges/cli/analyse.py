@@ -40,6 +40,8 @@ def analyse(options: Namespace) -> None:
         if options.compare and found.noise:
             found = found.compared(runs=options.runs, seed=options.seed, **how)
     if options.report:  # before the last of the output, which a closed pipe would cut short
+        if not options.quiet:
+            say(f"drawing {options.report}")
         write_report(found, options.report)
     if options.json:
         print_json(_described(found))

@@ -39,7 +39,9 @@ def _multipliers(ax: Axes, branch: Branch, _: Species) -> None:
         z = point.multiplier
         handles += ax.plot([z.real, z.real], [z.imag, -z.imag], marker=_MARKERS[point.kind], **_MARK)
     if handles:
-        canvas.legend(ax, handles, [f"{point.kind} at {point.value:.5g}" for point in branch.bifurcations])
+        canvas.legend(
+            ax, handles, [f"{point.kind} at {point.value:.5g}" for point in branch.bifurcations], "upper left"
+        )
 
 
 def _period(ax: Axes, branch: Branch, _: Species) -> None:
@@ -80,8 +82,8 @@ def _finish(ax: Axes, branch: Branch, y: str, title: str, handles: list[Any], te
 
     for point in branch.bifurcations:
         ax.axvline(point.value, color=GREY, linewidth=0.8, linestyle=":")
-        place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "rotation": 90, "ha": "right", "va": "center"}
-        ax.text(point.value, 0.5, f"{point.kind} at {point.value:.5g}", fontsize="small", **place, **PLAIN)
+        place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "rotation": 90, "ha": "right", "va": "top"}
+        ax.text(point.value, 0.98, f"{point.kind} at {point.value:.5g}", fontsize="small", **place, **PLAIN)
     if not branch.stable.all():
         handles, texts = [*handles, Line2D([], [], color=GREY, linestyle="--", lw=1)], [*texts, "not stable"]
     canvas.label(ax, one_line(branch.parameter), y, title)

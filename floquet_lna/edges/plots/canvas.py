@@ -55,14 +55,18 @@ class Names:
 
     def __init__(self, network: Network) -> None:
         quantities = (*network.variables, *network.derived)
-        self._names = _distinct({q.id: q.name for q in quantities}) | _distinct(
-            {r.id: r.name for r in network.reactions}
-        )
+        of_species, of_reactions = {q.id: q.name for q in quantities}, {r.id: r.name for r in network.reactions}
+        self._names, self._in_full = _distinct(of_species) | _distinct(of_reactions), of_species | of_reactions
         self._units = {q.id: one_line(q.unit, _LONGEST_NAME) for q in quantities}
         self.time = one_line(network.time_unit, _LONGEST_NAME)
 
     def __getitem__(self, key: str) -> str:
         return self._names.get(key, key)
+
+    def with_id(self, key: str) -> str:
+        """For text beside tables, which go by id."""
+        name = one_line(self._in_full.get(key, ""), 4 * _LONGEST_NAME) or key
+        return titled(name, key if name != key else "")
 
     def with_unit(self, key: str) -> str:
         return titled(self[key], self._units.get(key, ""))
@@ -124,6 +128,8 @@ def label(ax: Axes, x: str, y: str, title: str) -> None:
     ax.set_xlabel(x, **PLAIN)
     ax.set_ylabel(y, **PLAIN)
     ax.set_title(title, fontsize="medium", **PLAIN)
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", nbins=6)  # long numbers would touch
 
 
 def heading(network: Network, shown: Sequence[str] = (), available: Sequence[str] = (), longest: int = 46) -> str:
@@ -131,11 +137,22 @@ def heading(network: Network, shown: Sequence[str] = (), available: Sequence[str
     return one_line(network.name, longest - len(part)) + part
 
 
-def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str]) -> None:
+def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str], place: Any = "best") -> None:
     """The texts are set afterwards, since matplotlib hides one that starts with an underscore."""
-    made = ax.legend(handles, ["entry"] * len(texts), fontsize="small", framealpha=0.85, ncols=1 + len(texts) // 7)
+    made = ax.legend(handles, ["entry"] * len(texts), loc=place, fontsize="small", framealpha=0.7, labelspacing=0.3)
     for entry, text in zip(made.get_texts(), texts, strict=True):
         entry.set(text=text, **PLAIN)
+
+
+def curves(ax: Axes, x: Any, values: Array, keys: Sequence[str]) -> list[Any]:
+    """A line for each column. One that would hide another, as in a symmetric network, is broken to let it show."""
+    lines = []
+    for k, (key, y) in enumerate(zip(keys, values.T, strict=True)):
+        beneath = int((abs(values[:, :k] - y[:, None]).max(axis=0) <= 0.005 * np.ptp(y)).sum())
+        style: Any = (4 * beneath, (4, 4 * beneath)) if beneath else "-"
+        lines += ax.plot(x, y, linestyle=style, label=key)
+    ax.margins(x=0)
+    return lines
 
 
 def log_if_unlike(ax: Axes, values: Array) -> None:

@@ -33,9 +33,8 @@ def _shown(cycle: LimitCycle, species: Species) -> list[str]:
 def _orbit(ax: Axes, cycle: LimitCycle, species: Species) -> None:
     names, shown = Names(cycle.network), _shown(cycle, species)
     states = cycle.states().sel(species=shown)
-    lines = [ax.plot(states.time, states.values[:, k], label=name)[0] for k, name in enumerate(shown)]
+    lines = canvas.curves(ax, states.time, states.values, shown)
     canvas.log_if_unlike(ax, states.values)
-    ax.margins(x=0)
     title = canvas.heading(cycle.network, shown, cycle.species)
     canvas.label(ax, canvas.titled("time", names.time), canvas.titled("value", names.shared_unit(shown)), title)
     canvas.legend(ax, lines, names.entries(shown))
@@ -73,7 +72,7 @@ def _multipliers(ax: Axes, cycle: LimitCycle, _: Species) -> None:
     if len(trivial):
         handles += ax.plot(trivial.real, trivial.imag, "o", color=GREY, fillstyle="none", label="trivial")
         texts.append("trivial")
-    canvas.legend(ax, handles, texts)
+    canvas.legend(ax, handles, texts, "upper left")
 
 
 def _phase_response(ax: Axes, cycle: LimitCycle, species: Species) -> None:
@@ -83,8 +82,7 @@ def _phase_response(ax: Axes, cycle: LimitCycle, species: Species) -> None:
     ranked = [cycle.species[i] for i in np.argsort(-shifts, kind="stable")]
     shown = canvas.chosen(species, cycle.species, ranked, MOST_SPECIES)
     ax.axhline(0, color=GREY, linewidth=0.6)
-    lines = [ax.plot(response.time, response.sel(species=name), label=name)[0] for name in shown]
-    ax.margins(x=0)
+    lines = canvas.curves(ax, response.time, response.sel(species=shown).values, shown)
     per = names.shared_unit(shown)
     unit = f"{names.time}/{canvas.grouped(per)}" if names.time and per else ""
     title = canvas.heading(cycle.network, shown, cycle.species)

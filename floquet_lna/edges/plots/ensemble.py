@@ -22,11 +22,11 @@ def kinds(_: Ensemble) -> dict[str, Painter]:
     return {"states": _states, "counts": _counts, "histogram": _histogram}
 
 
-def _shown(ensemble: Ensemble, values: xr.DataArray, species: Species) -> list[str]:
+def _shown(ensemble: Ensemble, values: xr.DataArray, species: Species, most: int = _MOST_CURVES) -> list[str]:
     """By default, variables: what a rule defines or nothing changes is drawn only on request."""
     available, variables = values.species.values.tolist(), {v.id for v in ensemble.network.variables}
     ranked = canvas.by_swing(available, values.values[:_FEWEST_FOR_A_BAND])
-    return canvas.chosen(species, available, [name for name in ranked if name in variables], _MOST_CURVES)
+    return canvas.chosen(species, available, [name for name in ranked if name in variables], most)
 
 
 def _heading(ensemble: Ensemble, values: xr.DataArray, shown: list[str]) -> str:
@@ -72,7 +72,7 @@ def _runs(ax: Axes, ensemble: Ensemble, values: xr.DataArray, shown: list[str], 
 def _histogram(ax: Axes, ensemble: Ensemble, species: Species) -> None:
     """Of the counts at the last time. Each bin holds the same number of whole counts, or it would show false peaks."""
     names, counts = Names(ensemble.network), ensemble.counts
-    shown, handles = _shown(ensemble, counts, species), []
+    shown, handles = _shown(ensemble, counts, species, 1), []
     for name in shown:
         last = counts.sel(species=name).values[:, -1]
         width = np.ceil((np.ptp(last) + 1) / min(2 * np.sqrt(len(last)), 60))

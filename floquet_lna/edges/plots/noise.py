@@ -39,11 +39,10 @@ def heading(noise: LinearNoise, shown: list[str]) -> str:
 def _spectrum(ax: Axes, noise: LinearNoise, species: Species) -> None:
     names, shown = Names(noise.network), components(noise, species)
     spectrum, peaks = noise.spectrum().sel(component=shown), noise.peaks(shown)
-    lines = []
-    for name in shown:
-        lines += ax.plot(spectrum.omega, spectrum.sel(component=name), label=name)
+    lines = canvas.curves(ax, spectrum.omega, spectrum.values, shown)
+    for name, line in zip(shown, lines, strict=True):
         own = peaks.isel(peak=peaks.component.values == name)
-        ax.plot(own.frequency, own.height, "o", markersize=3.5, color=lines[-1].get_color())
+        ax.plot(own.frequency, own.height, "o", markersize=3.5, color=line.get_color())
     ax.set_xlim(0, float(spectrum.omega[-1]))
     marks = _mark_peaks(ax, peaks, float(spectrum.omega[-1]))
     tops = spectrum.values.max(axis=0)
@@ -72,8 +71,7 @@ def _autocorrelation(ax: Axes, noise: LinearNoise, species: Species) -> None:
     values = noise.autocorrelation().sel(component=shown)
     scales, quantity = correlation_scales(values.values[0], names.variance_unit(shown))
     ax.axhline(0, color=GREY, linewidth=0.6)
-    lines = [ax.plot(values.lag, values.values[:, k] / scales[k], label=name)[0] for k, name in enumerate(shown)]
-    ax.margins(x=0)
+    lines = canvas.curves(ax, values.lag, values.values / scales, shown)
     canvas.label(ax, canvas.titled("lag", names.time), quantity, heading(noise, shown))
     canvas.legend(ax, lines, names.entries(shown))
 

@@ -73,7 +73,11 @@ def _is_wide(values: np.ndarray) -> bool:
 
 
 def _is_geometric(axis: np.ndarray) -> bool:
-    return bool(len(axis) > 2 and axis[0] > 0 and np.allclose(axis[1:] / axis[:-1], axis[1] / axis[0], rtol=1e-6))
+    return bool(
+        len(axis) > 2
+        and 0 < 10 * axis[0] <= axis[-1]
+        and np.allclose(axis[1:] / axis[:-1], axis[1] / axis[0], rtol=1e-6)
+    )
 
 
 def _lines(ax: Axes, values: xr.DataArray) -> None:

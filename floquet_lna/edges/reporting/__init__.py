@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from floquet_lna.edges.analysis import Analysis, analyse
-from floquet_lna.edges.reporting.page import page
+from floquet_lna.edges.reporting.page import page_of
 from floquet_lna.errors import UnsupportedModelError
 from floquet_lna.files import written_whole
 from floquet_lna.model.loading import ModelLike, read
@@ -60,6 +60,6 @@ def report(
 
 
 def write_report(found: Analysis, path: str | os.PathLike[str]) -> None:
-    text = page(found)
+    text = page_of(found)
     with written_whole(path) as temporary:
         temporary.write_text(text, "utf-8", errors="replace")

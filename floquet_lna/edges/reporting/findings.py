@@ -17,16 +17,19 @@ from floquet_lna.orbit.steady import SteadyState
 if TYPE_CHECKING:
     import xarray as xr
 
+_SMALL_CV = 0.1
 
-def findings(found: Analysis) -> list[str]:
+
+def findings(found: Analysis, peaks: xr.Dataset | None) -> list[str]:
+    """`peaks` include those of the noisiest component."""
     names, about = Names(found.model), found.attractor
     lines = list(_cycle(about, names) if isinstance(about, LimitCycle) else _steady_state(about, names))
-    if (noise := found.noise) is None:
+    if (noise := found.noise) is None or peaks is None:
         return [*lines, f"There are no noise figures: {found.refusal}"]
     lines.append(_validity(noise))
     if noise.cycle and not noise.cycle.forced:
         lines += _timing(noise, noise.cycle, names)
-    lines += _fluctuations(noise, names)
+    lines += _fluctuations(noise, peaks, names)
     unchecked = "These figures have not been checked against exact simulation."
     return [*lines, _comparison(found.comparison) if found.comparison else unchecked]
 
@@ -65,14 +68,19 @@ def _steady_state(state: SteadyState, names: Names) -> Iterator[str]:
         yield f"The steady state is stable: the slowest disturbance shrinks by a factor e in {decay}."
 
 
+def _is_recorded(noise: LinearNoise) -> bool:
+    """Whether the figures are of the whole time series, oscillation and all, which do not scale with the size."""
+    return noise.frame == "species" and noise.cycle is not None and not noise.cycle.forced
+
+
 def _validity(noise: LinearNoise) -> str:
     size, least = noise.system_size, noise.minimum_system_size
     if least <= 1e-6:
-        return "No neglected term of the linear noise approximation sets a least system size for this model."
+        return f"The noise figures are for system size {_number(size, 6)}. No least size was found for this model."
     need = f"The linear noise approximation needs a system size of about {_number(least, 2)} or more"
     cause = f"below that, {next(iter(noise.size_limits))}"
-    if size == 1 and least > 1:
-        return f"{need}: {cause}. Tables and plots are scaled to size 1, so divide their variances by your size."
+    if size == 1 and least > 1 and not _is_recorded(noise):
+        return f"{need}: {cause}. The section on noise is scaled to size 1: divide its variances by your size."
     if size < least:
         return f"Do not rely on the noise figures at this size, {_number(size, 6)}. {need}: {cause}."
     return f"{need}, and the size here is {_number(size, 6)}."
@@ -83,8 +91,8 @@ def _timing(noise: LinearNoise, cycle: LimitCycle, names: Names) -> Iterator[str
     if not noise.phase_diffusion:
         return
     size = noise.system_size
-    if size == 1 and noise.minimum_system_size > 1:
-        size = 10 ** np.ceil(np.log10(noise.minimum_system_size))
+    if size == 1:
+        size = 10 ** np.ceil(np.log10(max(1, noise.minimum_system_size, (noise.period_cv / _SMALL_CV) ** 2)))
     gain = size / noise.system_size
     percent, periods = 100 * noise.period_cv / gain**0.5, noise.coherence_time * gain / cycle.period
     yield (
@@ -94,19 +102,21 @@ def _timing(noise: LinearNoise, cycle: LimitCycle, names: Names) -> Iterator[str
     yield f"The largest source of timing noise is {_largest(noise.phase_diffusion_by_reaction, names)}."
 
 
-def _fluctuations(noise: LinearNoise, names: Names) -> Iterator[str]:
+def _fluctuations(noise: LinearNoise, peaks: xr.Dataset, names: Names) -> Iterator[str]:
     if not noise._noisiest:
         return
     name, is_free = noise._noisiest[0], noise.cycle is not None and not noise.cycle.forced
-    peaks, what = noise.peaks(name), "Fluctuations" if noise.frame == "species" else "Fluctuations across the cycle"
-    where = f"{what} are largest in {'the ' * (noise.frame == 'frenet')}{names[name]}"
+    peaks = peaks.isel(peak=peaks.component.values == name)
+    what = "Fluctuations" if noise.frame == "species" else "Fluctuations across the cycle"
+    what = "The swings of a recorded time series" if _is_recorded(noise) else what
+    where = f"{what} are largest in {'the ' * (noise.frame == 'frenet')}{names.with_id(name)}"
     if not peaks.sizes["peak"]:
         yield f"{where}."
     elif peaks.label.values[0] == "0" or peaks.frequency.values[0] < 1e-6 * peaks.width.values[0]:
-        yield f"{where}, where the slowest are the strongest: the spectrum is highest at frequency 0."
+        yield f"{where}, whose spectrum is highest at frequency 0."
     else:
         omega, label = float(peaks.frequency[0]), str(peaks.label.values[0])
-        kind = f" This is a sideband, {label}, which the deterministic cycle lacks." if "μ" in label else ""
+        kind = f" This is a sideband, {label}, which only noise produces." if "μ" in label else ""
         kind += " These are quasi-cycles, which only noise keeps going." * ("λ" in label)
         yield f"{where}, and strongest at a period of {_time(2 * np.pi / omega, names)} (ω = {omega:.3g}).{kind}"
     source = _largest(noise.variance_by_reaction, names)
@@ -115,7 +125,7 @@ def _fluctuations(noise: LinearNoise, names: Names) -> Iterator[str]:
 
 def _largest(terms: xr.DataArray, names: Names) -> str:
     shares = terms.values / terms.values.sum()
-    tied = [names[name] for name in terms.reaction.values[shares > shares.max() * (1 - 1e-4)].tolist()]
+    tied = [names.with_id(name) for name in terms.reaction.values[shares > shares.max() * (1 - 1e-4)].tolist()]
     if len(tied) == 1:
         return f"the reaction {tied[0]}, with {shares.max():.0%}"
     return f"a tie between the reactions {', '.join(tied[:4])}{', ...' * (len(tied) > 4)}, with {shares.max():.0%} each"

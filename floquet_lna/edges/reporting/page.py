@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import html
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from importlib import resources
+from typing import TYPE_CHECKING
 
 from floquet_lna.edges.analysis import Analysis, Table
 from floquet_lna.edges.plots.canvas import Names
@@ -20,6 +22,9 @@ from floquet_lna.model.xml_tree import Element
 from floquet_lna.noise.linear import LinearNoise
 from floquet_lna.orbit.steady import SteadyState
 from floquet_lna.results import VERSION
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _MOST_PEAKS = 8
@@ -61,15 +66,17 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
-def page(found: Analysis) -> str:
+def page_of(found: Analysis) -> str:
     document, title = open_document(Source(found.model.source, is_original=False)), one_line(found.model.name, 300)
+    noise = found.noise
+    peaks = noise.peaks(components(noise, None)) if noise else None
     body = [
-        _tag("h1", title),
+        _tag("h1", *(part for word in re.split("(?<=_)", title) for part in (word, _Html("<wbr>")))),
         _tag("p", f"Stability and intrinsic noise, by floquet-lna {VERSION}", class_="aside"),
-        _section("Findings", _list(findings(found))),
+        _section("Findings", _list(findings(found, peaks))),
         *_warnings(found),
         _attractor(found),
-        *(_noise(found, found.noise) if found.noise else []),
+        *(_noise(found, noise, peaks) if noise and peaks is not None else []),
         *_comparison(found),
         _model(found, document),
         _reproduction(found, document),
@@ -152,9 +159,9 @@ def _attractor(found: Analysis) -> _Html:
     )
 
 
-def _noise(found: Analysis, noise: LinearNoise) -> list[_Html]:
+def _noise(found: Analysis, noise: LinearNoise, peaks: xr.Dataset) -> list[_Html]:
     names, drawn = Names(found.model), list(images(noise))
-    peaks = noise.peaks(components(noise, None)).isel(peak=slice(_MOST_PEAKS))
+    peaks = peaks.isel(peak=slice(_MOST_PEAKS))
     columns = (peaks[key].values.tolist() for key in ("component", "label", "frequency", "height", "width"))
     rows = [
         (names[name], label, f"{frequency:.4g}", f"{height:.4g}", f"{width:.3g}")

@@ -46,6 +46,8 @@ def _loading(found: Analysis, document: Document) -> list[str]:
         lines.append(f"model.model.setTime({model.time!r})")
     if [r.changes for r in model.reactions] != [r.changes for r in original.reactions]:
         lines.append("# Stoichiometries were also edited in the RoadRunner. Make the same edits here.")
+    if len(model.events) < len(original.events):
+        lines.append("# These values hold after the file's one-off events. Leave them out if those should fire.")
     if found.cycle and not found.cycle.stable:
         lines.append(
             "# No run settles on this cycle. Reach it with fl.follow(...).cycle(value) in place of the next line."
