@@ -48,7 +48,7 @@ class _Compiled:
         declared = "".join(f'<parameter id="{name}" value="1" constant="false"/>' for name in [*names, *shared])
         rules = [f'<assignmentRule variable="{name}">{math}</assignmentRule>' for name, math in shared.items()]
         rules += [f'<rateRule variable="var{i}">{m}</rateRule>' for i, m in zip(self.moving, maths, strict=True)]
-        self.runner = roadrunner.RoadRunner(
+        self.runner: Any = roadrunner.RoadRunner(
             '<?xml version="1.0" encoding="UTF-8"?>'
             '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model id="flat">'
             f"<listOfParameters>{declared}</listOfParameters><listOfRules>{''.join(rules)}</listOfRules></model></sbml>"

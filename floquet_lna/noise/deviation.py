@@ -53,11 +53,14 @@ class Deviation:
 
     def view(self, times: Array, segment: Array | None = None) -> Array:
         """[..., component, independent]."""
-        slopes = self.observation(times, segment)
         if self.frenet:
-            return self.frenet(times, self.orbit.at(times, segment))[0][..., 1:, :] @ slopes
-        if self.frame == "species":
-            return slopes
+            frames = self.frenet(times, self.orbit.at(times, segment))[0]
+            return frames[..., 1:, :] @ self.observation(times, segment)
+        return self.observation(times, segment) if self.frame == "species" else self.across(times, segment)
+
+    def across(self, times: Array, segment: Array | None = None) -> Array:
+        """The observation, less its part along the flow."""
+        slopes = self.observation(times, segment)
         along = slopes @ self.orbit.flow(times, segment)[..., None]
         along /= np.maximum(np.linalg.norm(along, axis=-2, keepdims=True), 1e-300)
         return slopes - along @ (transposed(along) @ slopes)

@@ -162,7 +162,15 @@ class LinearNoise(Result):
     def spectrum(self, omega: ArrayLike | None = None, *, cross: bool = False) -> xr.DataArray:
         """P(ω) = ∫ C(τ) exp(iωτ) dτ, two-sided: [omega, component], or complex with component2 if `cross`."""
         omega = self._checked(self._features.frequencies() if omega is None else omega, "frequencies", cross)
-        return self._labelled(self._noise.spectrum(omega, cross), "spectrum", omega=omega)
+        values = self._noise.spectrum(omega, cross)
+        if lines := getattr(self._noise, "lines", None):
+            power = np.einsum("wii->wi", values).real if cross else values
+            if len(smeared := lines.smeared(omega, power / self.system_size, self.system_size)):
+                warn(
+                    f"from ω = {abs(smeared).min():.3g} up, timing jitter at system size {self.system_size:g} smears "
+                    "the cycle's harmonics, and the spectrum can be out by a factor of a few. Check it with compare()."
+                )
+        return self._labelled(values, "spectrum", omega=omega)
 
     @one_thread
     def peaks(self, components: Sequence[str] | str | None = None) -> xr.Dataset:

@@ -13,6 +13,7 @@ from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, chunks, polynomial
 from floquet_lna.results import Array
 
 _MOST_HARMONICS = 1024
+_SMEARED = 0.3  # frequency² × timing variance, beyond which a harmonic's weight may be out by over a tenth
 _MIRROR = polynomial(np.tile(np.eye(STAGES), (STAGES, 1, 1)), 1 - NODES[1:])  # a step's stages, seen from its end
 
 
@@ -67,6 +68,35 @@ class Lines:
             if count >= _MOST_HARMONICS or (missing <= 1e-9 * variances + 1e-18 * variances.max()).all():
                 return frequencies, coefficients, mesh
             count *= 2
+
+    @cached_property
+    def _timing(self) -> tuple[float, float]:
+        """At size 1, the variance of the time at which features come round; and their mean square frequency."""
+        deviation, mesh, n = self.deviation, self.deviation.mesh, self.deviation.orbit.size
+        times, weights = mesh.edges[:-1], mesh.lengths / mesh.period
+        view = deviation.observation(times, mesh.segment)
+        velocity = np.einsum("pij,pj->pi", view, deviation.orbit.flow(times, mesh.segment))
+        speeds, along = (velocity**2).sum(axis=1), np.einsum("pi,pij->pj", velocity, view)
+        lead = np.einsum("pi,pij,pj->p", along, deviation.covariance.starts[:-1, :n, :n], along) / speeds
+        variance = deviation.phase_diffusion_by_channel().sum() * mesh.period + weights @ lead / (weights @ speeds)
+        return float(variance), float(weights @ speeds / mesh.mean(self._centred(mesh) ** 2).sum())
+
+    @property
+    def least_size(self) -> float:
+        """Below this, jitter smears the harmonics that hold most of the variance."""
+        return self._timing[0] * self._timing[1] / _SMEARED
+
+    def smeared(self, omega: Array, power: Array, size: float) -> Array:
+        """Those of `omega` at which `power` [omega, component] rests on harmonics finer than the timing jitter."""
+        doubtful = omega**2 * self._timing[0] > _SMEARED * size
+        if not doubtful.any():
+            return omega[doubtful]
+        frequencies, coefficients, mesh = self._harmonics
+        count = len(frequencies) // 2
+        nearest = np.maximum(np.round(abs(omega) * mesh.period / (2 * np.pi)), 1)
+        content = mesh.period * abs(coefficients[count - 1 + np.minimum(nearest, count).astype(int)]) ** 2
+        content *= np.minimum(1, count / nearest)[:, None] ** 2
+        return omega[doubtful & (content > 0.03 * power + 1e-12 * power.max(axis=1, keepdims=True)).any(axis=1)]
 
     def autocorrelation(self, lags: Array, cross: bool) -> Array:
         """The terms in which the later of the two times is seen through the phase, at system size 1."""

@@ -85,8 +85,9 @@ class Sources:
 def check_events(orbit: Orbit, sources: Sources, frame: str) -> None:
     """Refuses the noise where crossing an event has no linear meaning."""
     system, mesh = orbit.system, orbit.mesh
+    noisy = {i for channel in sources.channels for i, _ in channel.changes}
     for ending, last, first in zip(orbit.endings, mesh.last_steps, np.roll(mesh.first_steps, -1), strict=True):
-        if not ending.on_state or ending.switch is None:
+        if ending.switch is None or not noisy & system.upstream(indices(ending.expressions[:1])):
             continue
         time, before = mesh.edges[last + 1], orbit.states[last, -1]
         normal = orbit.coordinates.reduced(ending.slopes(time, before, orbit.parameters))[0, :-1]

@@ -109,20 +109,23 @@ def _about_cycle(noise: CyclicNoise) -> dict[str, float]:
 
         force[part] = _quadratic_terms(velocity, covariance[part], deviation.covariance.scales[part, :n])
     force = np.einsum("pij,pj->pi", deviation.parting(times, segment)[:, :n], force)
-    view = deviation.observation(times, segment)
+    view = deviation.across(times, segment) if deviation.phase else deviation.observation(times, segment)
     shifts = np.einsum("pij,pj->pi", view, _periodic_shift(noise, force))
     found = _from_counts(noise.sources, states, covariance, weights)
     found["nonlinear terms shift the mean"] = _from_shift(
         weights @ shifts**2, weights @ (view @ covariance * view).sum(axis=-1)
     )
+    if noise.lines:
+        found["timing jitter smears the cycle's sharp features"] = noise.lines.least_size
     if deviation.phase is not None:
-        found["fluctuations reach the cycle's radius of curvature"] = _from_curvature(noise, view, covariance, weights)
+        found["fluctuations reach the cycle's radius of curvature"] = _from_curvature(noise, covariance, weights)
     return found
 
 
-def _from_curvature(noise: CyclicNoise, view: Array, covariance: Array, weights: Array) -> float:
+def _from_curvature(noise: CyclicNoise, covariance: Array, weights: Array) -> float:
     """Over nine tenths of the period: a relaxation cycle's corners are sharp, but soon passed."""
     orbit, mesh = noise.deviation.orbit, noise.deviation.mesh
+    view = noise.deviation.observation(mesh.edges[:-1], mesh.segment)
     now, soon = (
         np.einsum("pij,pj->pi", view, orbit.flow(mesh.edges[:-1] + s * mesh.lengths, mesh.segment)) for s in (0, 0.05)
     )

@@ -80,8 +80,7 @@ class Window:
         return times, self.at(times)
 
     def return_distances(self, states: Array, longest: int) -> Array:
-        """[lag - 1]: how far the last two of `states` lie from those that came `lag` before them."""
+        """[lag - 1]: how far the last of `states` lie from those `lag` before, over two turns to exclude chance."""
         lags = np.arange(1, min(longest, (len(states) - 1) // 2) + 1)
-        if not len(lags):
-            return np.zeros(0)
-        return np.maximum(self.distance(states[-1], states[-1 - lags]), self.distance(states[-2], states[-2 - lags]))
+        pairs = (-1, -1 - lags), (-2, -2 - lags), (-1 - lags, -1 - 2 * lags)
+        return np.max([self.distance(states[a], states[b]) for a, b in pairs], axis=0) if len(lags) else np.zeros(0)

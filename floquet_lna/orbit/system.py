@@ -138,6 +138,10 @@ class System:
         loose = {i for i in sinks if i not in moving or link[i, free].any()}
         return loose - _reachable(sinks - loose, self.depends_on)
 
+    def upstream(self, variables: Iterable[int]) -> set[int]:
+        """The variables, and all that they depend on."""
+        return _reachable(variables, self.depends_on)
+
     def _varies(self, expression: Expr) -> bool:
         return expression.has_time or any(i in self.moving or i >= self.size for i in indices([expression]))
 

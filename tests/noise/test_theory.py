@@ -128,6 +128,11 @@ def test_covariance_across_a_timed_event():
     assert_allclose(noise.covariance([0.25, 0.75])[:, 0, 0], 4 / 3 + np.array([1, 3]), rtol=1e-8)
 
 
+def test_a_delay_after_a_timed_trigger_is_not_shifted_by_noise():
+    noise = fl.lna("make: => X; 4; halve: at 0.25 after sin(2*pi*time) > 0: X = X/2; X = 1")
+    assert_allclose(noise.covariance([0.5])[:, 0, 0], 4 / 3 + 1, rtol=1e-8)
+
+
 def test_phase_diffusion_across_a_reset():
     spread = quad(lambda v: (1.5 + v) / (1.5 - v) ** 3, 0, 1)[0]
     assert_allclose(fl.lna(INTEGRATE_AND_FIRE).phase_diffusion, spread / np.log(3), rtol=1e-7)
@@ -164,6 +169,12 @@ def test_a_size_too_small_is_warned_of_once():
         noise = fl.lna("willamowski_rossler", system_size=20_000)
         noise.spectrum([1.0])
     assert len(caught) == 1
+
+
+def test_harmonics_finer_than_the_jitter_are_warned_of():
+    noise = fl.lna(brusselator(5), frame="species", system_size=20_000)
+    with pytest.warns(fl.FloquetLNAWarning, match="from ω = 20 up, timing jitter"):
+        noise.spectrum([1, 20])
 
 
 def test_noise_pickles(forced):
