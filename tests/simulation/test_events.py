@@ -72,11 +72,12 @@ def test_an_event_acts_at_the_firing_that_triggers_it_and_rounds_counts():
 def test_rate_rules_meet_switches_and_narrow_pulses():
     found = states(
         """a' = piecewise(1e4, abs(time - 3) < 1e-4, 0); b' = 1e3*exp(-((time - 5)/1e-3)^2)
+        d' = 1e5 + 1e3*exp(-((clock - 7)/1e-3)^2) - 1e5; d = 0; clock' = 1; clock = 0
         c' = piecewise(-1, c > 0, 0); x' = y; y' = -x; a = 0; b = 1; c = 2; x = 1; y = 0""",
         [20],
     )
-    expected = [2, 1 + np.pi**0.5, 0, np.cos(20)]
-    assert [found[name] for name in "abcx"] == pytest.approx(expected, abs=1e-8)
+    expected = [2, 1 + np.pi**0.5, 0, np.pi**0.5, np.cos(20)]
+    assert [found[name] for name in "abcdx"] == pytest.approx(expected, abs=1e-8)
 
 
 def test_fractional_stoichiometry_never_overdraws():

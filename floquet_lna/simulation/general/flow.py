@@ -13,7 +13,7 @@ import numpy as np
 
 from floquet_lna.simulation.general.shapes import CLOCK, HIGH, LOW
 from floquet_lna.simulation.general.work import BAD_RULE, Work
-from floquet_lna.simulation.general.workspace import cover, evaluate, resolution
+from floquet_lna.simulation.general.workspace import cover, evaluate, move_to, resolution
 from floquet_lna.simulation.primitives import helper, maximum, minimum
 
 _TOLERANCE = 1e-10
@@ -76,21 +76,23 @@ def _attempt(work: Work, t: float, h: float) -> Any:
 
 @helper
 def _may_hide_something(work: Work, t: float, h: float) -> bool:
-    """Whether a rule may switch, or stray far from its samples, as in a pulse that falls between them."""
+    """Whether a rule may switch, or a term of one stray far from its values at the step's ends, as in a pulse."""
+    w, switching = work.w, False
+    move_to(work, t)
+    for i in range(len(work.terms)):
+        work.term_values[i] = evaluate(work, work.terms[i].value)
+    move_to(work, t + h)
     cover(work, t, t + h)
-    w, k, switching = work.w, work.stages, False
     for position in work.switches:
         evaluate(work, position)
         switching |= w[LOW] != w[HIGH]
-    for r in range(len(work.rules)):
-        if work.rules[r].bound >= 0:
-            evaluate(work, work.rules[r].bound)
-            least = most = k[r, 0]
-            for stage in range(1, 7):
-                least, most = minimum(least, k[r, stage]), maximum(most, k[r, stage])
-            allowed = 0.0 if switching else 3 * (most - least) + 0.05 * maximum(-least, most)
-            if not h * (w[HIGH] - w[LOW] - allowed) <= k[r, 7]:
-                return True
+    for i in range(len(work.terms)):
+        term = work.terms[i]
+        first, last = work.term_values[i], evaluate(work, term.value)
+        allowed = 0.0 if switching else 3 * abs(last - first) + 0.02 * abs(first)
+        evaluate(work, term.bound)
+        if not h * (w[HIGH] - w[LOW] - allowed) <= work.stages[term.rule, 7]:
+            return True
     return False
 
 

@@ -66,6 +66,7 @@ class General:
             signs=np.zeros(jumps),
             stages=np.zeros((rules, 8)),
             curves=np.zeros((rules, 5)),
+            term_values=np.zeros(len(tables["terms"])),
             peaks=np.zeros(rules),
             triggered=np.zeros(len(events), bool),
             queue=np.zeros(pending, PENDING),

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floquet_lna.model.expression import RELATIONS, ROUNDINGS, Expr, apply, indices, ordered
+from floquet_lna.model.expression import ONE, RELATIONS, ROUNDINGS, Expr, apply, indices, ordered
 from floquet_lna.results import Array
 from floquet_lna.simulation.general.shapes import Shapes, place
 from floquet_lna.simulation.jumps import Process, is_constant, is_whole
@@ -19,13 +19,16 @@ from floquet_lna.simulation.jumps import Process, is_constant, is_whole
 # What a firing calls for beyond new propensities.
 CHECK_TRIGGERS, NEW_WINDOW, NEW_FLOW, ODD_AMOUNTS = 1, 2, 4, 8
 
+_MOST_TERMS = 1000  # shared parts could otherwise multiply out without end
+
 JUMP = np.dtype(
     [(f"{end}_{table}", "u4") for table in ("change", "dependent", "group") for end in ("first", "last")]
     + [("rate", "u4"), ("bound", "i4"), ("calls_for", "i4")]
 )
 DEPENDENT = np.dtype([("jump", "u4"), ("leaf", "u4")])  # `leaf` is the bound if there is one, and otherwise the rate
 CHANGE = np.dtype([("amount", "f8"), ("formula", "i4"), ("place", "u4")])
-RULE = np.dtype([(name, "i8") for name in ("place", "rate", "bound")])
+RULE = np.dtype([(name, "i8") for name in ("place", "rate")])
+TERM = np.dtype([(name, "i8") for name in ("rule", "value", "bound")])
 EVENT = np.dtype(
     [(name, "i8") for name in ("trigger", "bound", "delay", "priority", "first", "last")]
     + [(name, "?") for name in ("initial_value", "persistent", "remembers")],
@@ -49,6 +52,7 @@ class Tables:
     parents: Array  # [group]: the node that is its sum
     children: Array  # [node]: the first of its children
     rules: Array
+    terms: Array  # of the rate rules: those that could hide a pulse
     switches: Array  # enclosures of the steps in the rate rules
     events: Array
     assignments: Array
@@ -57,7 +61,7 @@ class Tables:
 def tabulate(process: Process) -> Tables:
     shapes = Shapes(len(process.state), [i for i, _ in process.rules])
     jumps, changes = _jumps(process, shapes)
-    rules, switches = _rules(process, shapes)
+    rules, terms, switches = _rules(process, shapes)
     events, assignments = _events(process, shapes)
     depth, parents, children = _tree(len(jumps))
     readers, varying = _dependents(process), np.flatnonzero(jumps["bound"] >= 0)
@@ -78,6 +82,7 @@ def tabulate(process: Process) -> Tables:
         parents=np.array(parents, np.uint32),
         children=children,
         rules=rules,
+        terms=terms,
         switches=switches,
         events=events,
         assignments=assignments,
@@ -143,10 +148,38 @@ def _jumps(process: Process, shapes: Shapes) -> tuple[Array, Array]:
     return np.array(jumps, JUMP), np.array(changes, CHANGE)
 
 
-def _rules(process: Process, shapes: Shapes) -> tuple[Array, Array]:
-    rules = [(place(i), shapes.value(rate), _bound(shapes, rate)) for i, rate in process.rules]
+def _rules(process: Process, shapes: Shapes) -> tuple[Array, Array, Array]:
+    rules = [(place(i), shapes.value(rate)) for i, rate in process.rules]
+    terms = [
+        (r, shapes.value(term), shapes.enclosure(term))
+        for r, (_, rate) in enumerate(process.rules)
+        for term in _moving_terms(rate, shapes)
+    ]
     steps = [node for node in ordered(rate for _, rate in process.rules) if node.op in RELATIONS + ROUNDINGS]
-    return np.array(rules, RULE), np.array([shapes.enclosure(n) for n in steps if shapes.moves(n)], np.int64)
+    switches = [shapes.enclosure(node) for node in steps if shapes.moves(node)]
+    return np.array(rules, RULE), np.array(terms, TERM), np.array(switches, np.int64)
+
+
+def _moving_terms(rate: Expr, shapes: Shapes) -> list[Expr]:
+    """The terms of a sum, up to their signs. An enclosure of the whole would be loose wherever they nearly cancel."""
+    found, stack, seen = [], [(rate, ONE)], set()
+    while stack:
+        node, factor = stack.pop()
+        if (node, factor) in seen or not shapes.moves(node) or not node.args:
+            continue
+        seen.add((node, factor))
+        a, b = node.args[0], node.args[-1]
+        if node.op in ("add", "sub", "neg"):
+            stack += [(arg, factor) for arg in node.args]
+        elif len(seen) > _MOST_TERMS:
+            found.append(factor * node)
+        elif node.op in ("mul", "div") and not shapes.moves(b):
+            stack.append((a, apply(node.op, factor, b)))
+        elif node.op == "mul" and not shapes.moves(a):
+            stack.append((b, factor * a))
+        else:
+            found.append(factor * node)
+    return found
 
 
 def _events(process: Process, shapes: Shapes) -> tuple[Array, Array]:

@@ -62,6 +62,7 @@ class Work(NamedTuple):
     parents: Array
     children: Array
     rules: Array
+    terms: Array
     switches: Array
     events: Array
     assignments: Array
@@ -75,6 +76,7 @@ class Work(NamedTuple):
     signs: Array  # [jump]: the last value computed, with its sign
     stages: Array  # [rule, stage]: the seven slopes, then the error allowed
     curves: Array  # [rule, power]: each flowing variable over the step, as a polynomial
+    term_values: Array  # [term]: at the step's start
     peaks: Array  # [rule]: the greatest magnitude so far
     triggered: Array  # [event]
     queue: Array
