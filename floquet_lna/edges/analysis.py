@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -22,10 +21,10 @@ Table = tuple[str, list[tuple[str, str]]]  # a title, and rows of (label, text)
 class Analysis:
     model: Network  # as the user gave it
     attractor: LimitCycle | SteadyState
-    noise: LinearNoise | None
-    noise_summary: Table | None  # kept, since its peaks are slow to find in a large model
-    refusal: str  # why there is no noise, if there is none
-    warnings: tuple[str, ...]
+    noise: LinearNoise | None = None
+    noise_summary: Table | None = None  # kept, since its peaks are slow to find in a large model
+    refusal: str = ""  # why there is no noise, if there is none
+    warnings: tuple[str, ...] = ()
     comparison: Comparison | None = None
 
     @property
@@ -34,11 +33,9 @@ class Analysis:
 
     def compared(self, **options: Any) -> Analysis:
         """With the theory checked against exact simulation. The options are those of `LinearNoise.compare`."""
-        if self.noise is None:
+        if (noise := self.noise) is None:
             raise UnsupportedModelError(f"there is no theory to compare with simulation: {self.refusal}")
-        with _recorded() as heard:
-            comparison = self.noise.compare(**options)
-        return replace(self, comparison=comparison, warnings=tuple(dict.fromkeys([*self.warnings, *heard])))
+        return _with_warnings(lambda: replace(self, comparison=noise.compare(**options)))
 
     def attractor_table(self) -> Table:
         if isinstance(self.attractor, LimitCycle):
@@ -68,29 +65,30 @@ def analyse(
     """Raises if there is no attractor. If only its noise is refused, the reason is kept in place of the noise."""
     network = model._model if isinstance(model, LimitCycle) else model
     size = network.system_size(system_size)
-    with _recorded() as heard:
+
+    def work() -> Analysis:
         attractor = model if isinstance(model, LimitCycle) else attractor_of(model, period)
+        about = attractor if isinstance(attractor, LimitCycle) else network
         try:
-            about = attractor if isinstance(attractor, LimitCycle) else network
             noise = lna(about, system_size=size, frame=frame, split=split)
-            summary, refusal = noise._summary(), ""
+            return Analysis(network, attractor, noise, noise._summary())
         except FloquetLNAError as error:
-            noise, summary, refusal = None, None, str(error)
-    return Analysis(network, attractor, noise, summary, refusal, tuple(heard))
+            return Analysis(network, attractor, refusal=str(error))
+
+    return _with_warnings(work)
 
 
-@contextmanager
-def _recorded() -> Iterator[list[str]]:
-    """Fills a list with the package's warnings, whatever the filters are, and then issues each of them once."""
-    heard: list[str] = []
+def _with_warnings(work: Callable[[], Analysis]) -> Analysis:
+    """Keeps the package's warnings in the result, whatever the filters are, and then issues each of them once."""
     try:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", FloquetLNAWarning)
-            yield heard
+            found = work()
     finally:
-        heard += dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, FloquetLNAWarning))
+        heard = dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, FloquetLNAWarning))
         for message in heard:
             warn(message)
         for other in caught:
             if not issubclass(other.category, FloquetLNAWarning):
                 warnings.warn_explicit(other.message, other.category, other.filename, other.lineno)
+    return replace(found, warnings=tuple(dict.fromkeys([*found.warnings, *heard])))

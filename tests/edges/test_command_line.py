@@ -104,6 +104,10 @@ def test_simulate_tells_the_seed_that_it_drew(run):
     assert run("simulate", BIRTH_AND_DEATH, "--time", 1, *first.err.split()[-2:]).out == first.out
 
 
+def test_simulate_warns_if_the_populations_round_to_nothing(run):
+    assert "larger --system-size" in run("simulate", "X => ; X; X = 0.2", "--time", 1).err
+
+
 def test_set_gives_a_concentration_whatever_the_order_of_the_volume(run):
     out = run("simulate", BIRTH_AND_DEATH, "--set", "X=7", "--set", "cell=5", "--time", 1, "--counts").out
     assert table(out).X[0] == 35

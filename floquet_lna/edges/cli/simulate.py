@@ -26,6 +26,8 @@ def simulate(options: Namespace) -> None:
             split=dict(options.split) or None,
             **how,
         )
+    if not ensemble.firings and model.reactions:
+        say("warning: no reaction fired. Initial counts are rounded, so a larger --system-size may be needed.")
     if options.output is None and options.seed is None:
         say(f"repeat these runs with --seed {ensemble.seed}")
     if is_netcdf(options.output):

@@ -21,7 +21,7 @@ Painter = Callable[["Axes", Any, Species], None]
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 GREY = "0.5"
-PANEL_INCHES = (5.0, 3.8)
+PANEL_INCHES = (5.0, 4.1)
 _LONGEST_NAME = 26
 _UNLIKE = 30  # curves whose sizes differ by this factor get a logarithmic axis
 
@@ -41,7 +41,7 @@ def new_axes(given: Any, count: int) -> Iterator[list[Axes]]:
 
     columns = count if count <= 3 else 2
     rows = -(-count // columns)
-    size = (6.4, 4.2) if count == 1 else (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
+    size = (6.4, 4.5) if count == 1 else (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
     figure = plt.figure(figsize=size, layout="constrained")
     try:
         yield [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
@@ -137,9 +137,19 @@ def heading(network: Network, shown: Sequence[str] = (), available: Sequence[str
     return one_line(network.name, longest - len(part)) + part
 
 
-def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str], place: Any = "best") -> None:
-    """The texts are set afterwards, since matplotlib hides one that starts with an underscore."""
-    made = ax.legend(handles, ["entry"] * len(texts), loc=place, fontsize="small", framealpha=0.7, labelspacing=0.3)
+def legend(ax: Axes, handles: Sequence[Any], texts: Sequence[str], corner: str = "best") -> None:
+    """Below the axes, where it hides nothing, if it is long and the figure's layout makes room for it.
+
+    The texts are set afterwards, since matplotlib hides one that starts with an underscore.
+    """
+    from matplotlib.transforms import ScaledTranslation
+
+    place: dict[str, Any] = {"loc": corner, "framealpha": 0.7}
+    if len(texts) > 2 and ax.figure.get_constrained_layout():
+        below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below, "frameon": False}
+        place |= {"ncols": max(1, min(4, 66 // (max(map(len, texts)) + 6))), "columnspacing": 1, "handlelength": 1.5}
+    made = ax.legend(handles, ["entry"] * len(texts), fontsize="small", labelspacing=0.3, **place)
     for entry, text in zip(made.get_texts(), texts, strict=True):
         entry.set(text=text, **PLAIN)
 

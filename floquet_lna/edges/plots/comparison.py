@@ -25,7 +25,9 @@ def _spectrum(ax: Axes, comparison: Comparison, species: Species) -> None:
     names, shown = Names(comparison.noise.network), noise.components(comparison.noise, species)
     data = comparison.spectrum.sel(component=shown)
     _overlay(ax, comparison, data, "omega", np.ones(len(shown)))
-    canvas.log_scale(ax, np.stack([data.theory, data.simulation]), 0.0)
+    reach = _STANDARD_ERRORS * data.error
+    lowest = np.maximum(data.simulation - reach, data.simulation / 3)  # a band may reach below zero
+    canvas.log_scale(ax, np.stack([data.theory, lowest, data.simulation + reach]), 0.0)
     power = canvas.titled("power spectrum", names.variance_unit(shown, times_time=True))
     canvas.label(ax, names.frequency, power, noise.heading(comparison.noise, shown))
 

@@ -57,7 +57,7 @@ def _mark_peaks(ax: Axes, peaks: xr.Dataset, span: float) -> int:
     marked: dict[str, float] = {}
     for text, frequency in zip(peaks.label.values.tolist(), peaks.frequency.values.tolist(), strict=True):
         has_room = all(abs(frequency - other) > 0.035 * span for other in marked.values())
-        if text not in ("0", "broad", *marked) and has_room and len(marked) < _MOST_MARKS:
+        if frequency > 1e-6 * span and text not in ("0", "broad", *marked) and has_room and len(marked) < _MOST_MARKS:
             marked[text] = frequency
     for text, frequency in marked.items():
         ax.axvline(frequency, color=GREY, linewidth=0.6, linestyle=":", zorder=1)

@@ -133,4 +133,5 @@ def _largest(terms: xr.DataArray, names: Names) -> str:
 
 def _comparison(comparison: Comparison) -> str:
     runs = f"{comparison.runs:,} exact simulations at system size {_number(comparison.system_size, 6)}"
-    return f"The theory was compared with {runs}. {comparison.verdict}"
+    ratio = dict(comparison._summary()[1])["variance"]
+    return f"The theory was compared with {runs}. {comparison.verdict} At worst, the simulated variance is {ratio}."
