@@ -79,6 +79,23 @@ class Window:
             times = np.clip(times - sign * (self.at(times)[:, i] - level) / slope, low, high)
         return times, self.at(times)
 
+    def leap(self, states: Array) -> Array | None:
+        """Where the returns `states` will be many turns on, if they creep so steadily that this can be foreseen."""
+        half = len(states) // 2
+        if half < 12:
+            return None
+        steps = np.diff(states[-half - 1 :], axis=0)
+        speed, bend = self.distance(steps[-1], 0 * steps[-1]), self.distance(steps, steps[-1]).max()
+        relative = (abs(steps[-1, self.moving]) / self._peaks).max()
+        if not speed > 1e-6:
+            return None
+        turns = min(0.25 * half * speed / (bend + 1e-300), 0.25 / relative)
+        if turns < 2 * half:
+            return None
+        result = states[-1].copy()
+        result[self.moving] += turns * steps[-1, self.moving]
+        return result if (result * states[-1] >= 0)[self.moving].all() else None
+
     def return_distances(self, states: Array, longest: int) -> Array:
         """[lag - 1]: how far the last of `states` lie from those `lag` before, over two turns to exclude chance."""
         lags = np.arange(1, min(longest, (len(states) - 1) // 2) + 1)

@@ -62,8 +62,9 @@ class Runner:
         rate = abs(np.linalg.eigvals(np.nan_to_num(slopes, posinf=0, neginf=0))).max(initial=0)
         return max(1 / rate if rate > 1e-100 else 1.0, 1e-9 * abs(self.time))
 
-    def restart(self, state: Array) -> None:
-        self.trajectory = Trajectory(self.system, self.parameters, self.time, state, self.horizon)
+    def restart(self, state: Array, time: float | None = None) -> None:
+        time = self.time if time is None else time
+        self.trajectory = Trajectory(self.system, self.parameters, time, state, self.horizon)
 
     def window(self, length: float, most_work: float) -> Window:
         """Goes on for `length`, or until about `most_work` solver steps have been spent."""
@@ -111,7 +112,8 @@ class Runner:
         """The error for a trajectory that has not settled by the end of `window`."""
         fifths = np.array_split(abs(window.states), 5)
         lows = np.array([part.min(axis=0, initial=np.inf) for part in fifths])
-        rising = (np.diff(lows, axis=0) > 0.02 * lows[1:]).all(axis=0)
+        gains = np.diff(lows, axis=0)
+        rising = (gains > 0.02 * lows[1:]).all(axis=0) & (gains[-1] > 0.7 * gains[0])
         if growing := [i for i in self.system.moving if rising[i]]:
             return self._growth(growing)
         found = f" On the way, {obstacle}." if obstacle else ""

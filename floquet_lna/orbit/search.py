@@ -53,16 +53,22 @@ class Search:
 
     def run(self) -> Orbit | SteadyState:
         runner, most_work = self.runner, _MOST_WORK / (len(self.system.moving) + 10)
-        for _ in range(200):
+        for round_number in range(1000):
             start, work = runner.time, runner.work
             window = runner.window(self.length, most_work / 3)
             quiet = runner.work - work < 500
             self.length = (runner.time - start) * (4 if quiet else 2)
             found: Orbit | SteadyState | None = None if self.forcing else self._steady(window)
             times, states = window.strobes(self.forcing) if self.forcing else window.crossings()
-            found = found or self._cycle(window, times, states)
+            ahead = window.leap(states) if runner.work < most_work else None
+            if not found and (ahead is None or round_number % 4 == 0):
+                found = self._cycle(window, times, states)
             if found:
                 return found
+            if ahead is not None:
+                runner.restart(ahead, times[-1])
+                self.length, self._previous, self.candidate = 30 * (times[-1] - times[-2]), None, None
+                continue
             settled = len(times) >= _ENOUGH_RETURNS and self._stationary(window)
             if settled or runner.work > most_work:
                 raise runner.diagnosis(window, len(times), settled, bool(self.forcing), self.obstacle)
@@ -124,9 +130,10 @@ class Search:
         if not len(distances):
             return None
         self._closest.append(float(distances.min()))
-        lags = 1 + np.flatnonzero(
-            distances < max(_RECURS, min(10 * _RECURS, 1.5 * distances.min()) * (len(times) > 30))
-        )
+        tolerances = np.full(len(distances), _RECURS)
+        if len(times) > 30:  # a long wait makes a looser return worth trying, if the cycle would be short
+            tolerances[:8] = np.clip(1.5 * distances.min(), _RECURS, 10 * _RECURS)
+        lags = 1 + np.flatnonzero(distances < tolerances)
         if len(lags) and distances[lags[0] - 1] > 100 * distances.min() and self.obstacle:
             lags = 1 + np.flatnonzero(distances < 10 * distances.min() + 1e-7)
         if not len(lags) and not (self.forcing and len(times) > 12):

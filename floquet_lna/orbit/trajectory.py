@@ -17,7 +17,7 @@ from floquet_lna.orbit.system import System
 from floquet_lna.results import Array
 
 _LONGEST_CASCADE = 1000
-_STEPS_PER_RESTART = 150  # what stopping and restarting the solver costs
+_STEPS_PER_RESTART = 300  # what stopping and restarting the solver costs
 
 
 class Firing(NamedTuple):

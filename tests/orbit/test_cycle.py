@@ -76,6 +76,11 @@ def test_subharmonic_with_deep_troughs():
     assert abs(first / second - 1).max() > 0.1
 
 
+def test_a_transient_of_a_hundred_thousand_periods():
+    cycle = fl.limit_cycle("x' = 1e-4*x*(1 - x)*piecewise(2, time % 1 < 0.5, 0); x = 1e-3")
+    assert_allclose([cycle.states(0)[0, 0], *cycle.exponents], [1, -1e-4], rtol=1e-6)
+
+
 def test_conservation_laws_give_no_multiplier():
     text = brusselator(3) + "on: E => F; X*E; off: F => E; 2*F; E = 4; F = 1"
     cycle = fl.limit_cycle(text)
