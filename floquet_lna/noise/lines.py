@@ -9,12 +9,12 @@ import numpy as np
 
 from floquet_lna.noise.deviation import Deviation
 from floquet_lna.orbit.mesh import Mesh
-from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, chunks, polynomial
+from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, chunks, polynomial, stage_basis
 from floquet_lna.results import Array
 
 _MOST_HARMONICS = 1024
 _SMEARED = 0.3  # frequency² × timing variance, beyond which a harmonic's weight may be out by over a tenth
-_MIRROR = polynomial(np.tile(np.eye(STAGES), (STAGES, 1, 1)), 1 - NODES[1:])  # a step's stages, seen from its end
+_MIRROR = stage_basis(1 - NODES[1:])  # a step's stages, seen from its end
 
 
 def _relaxed(lengths: Array, rates: Array, targets: Array) -> Array:

@@ -116,8 +116,10 @@ def find_peaks(features: Features, spectrum: Callable[[Array, list[int] | slice]
             centres, half_widths = centres + move * reach, reach * np.sqrt(2 * abs(least) / bend)
             reach = np.minimum(reach, half_widths) / 4
         for centre, height, half_width in zip(centres, 1 / least, half_widths, strict=True):
-            nearest = min(poles, key=lambda p: (centre - p.frequency) ** 2 + p.half_width**2, default=None)
-            narrow = nearest and (not features.fundamental or nearest.half_width < features.fundamental or not centre)
-            label = nearest.label if nearest and narrow else "broad"
+            at_zero = abs(centre) < 1e-3 * half_width
+            named = [p for p in poles if not (at_zero and p.frequency)]
+            nearest = min(named, key=lambda p: (centre - p.frequency) ** 2 + p.half_width**2, default=None)
+            narrow = nearest and (not features.fundamental or nearest.half_width < features.fundamental)
+            label = nearest.label if nearest and narrow else "0" if at_zero else "broad"
             peaks.append(Peak(component, float(abs(centre)), float(height), float(2 * half_width), label))
     return sorted(peaks, key=lambda peak: -peak.height)

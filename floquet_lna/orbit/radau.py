@@ -30,6 +30,11 @@ WEIGHTS = _STAGES_TO_LEGENDRE[0]  # of the quadrature on the stages, over a step
 SLOPES = 2 * legendre.legvander(2 * NODES[1:] - 1, STAGES - 1) @ legendre.legder(TO_LEGENDRE)  # [stage, node]
 
 
+def stage_basis(fractions: Array) -> Array:
+    """[..., stage]: the weights that interpolate between the stages at `fractions` [...] of a step."""
+    return legendre.legvander(2 * fractions - 1, STAGES - 1) @ _STAGES_TO_LEGENDRE
+
+
 def polynomial(values: Array, fractions: Array) -> Array:
     """`values` [point, node or stage, ...], interpolated at one fraction of the step for each point."""
     table = TO_LEGENDRE if values.shape[1] > STAGES else _STAGES_TO_LEGENDRE
