@@ -18,12 +18,12 @@ import floquet_lna as fl
 
 # name: (system size, runs) in quick mode, the same in full mode, and the duration recorded
 SIMULATIONS = {
-    "forced": ((20_000, 256), (200_000, 5000), 75.0),
-    "eps-0.07": ((40_000, 32), (600_000, 32), 400.0),
-    "eps-0.11": ((20_000, 64), (200_000, 128), 150.0),
-    "eps-0.15": ((20_000, 64), (200_000, 128), 150.0),
-    "willamowski-rossler": ((40_000, 32), (400_000, 32), 2.2),
-    "coupled": ((20_000, 256), (200_000, 2000), 30.0),
+    "forced": ((20_000, 256), (200_000, 5000), 36.0),
+    "eps-0.07": ((40_000, 32), (600_000, 32), 250.0),
+    "eps-0.11": ((20_000, 64), (200_000, 64), 150.0),
+    "eps-0.15": ((20_000, 64), (200_000, 64), 150.0),
+    "willamowski-rossler": ((40_000, 32), (250_000, 32), 2.2),
+    "coupled": ((20_000, 256), (200_000, 2000), 24.0),
 }
 
 
@@ -48,10 +48,10 @@ def compared(name, noise, options):
     size, runs = full if options.full else quick
     path = options.output / f"{name}-{size}-{runs}.nc"
     if not path.exists():
-        start = time.perf_counter()
+        start = time.process_time()
         found = noise.compare(system_size=size, runs=runs, duration=duration, seed=1)
         note = (
-            f"{runs} runs at size {size}, {found.firings:.1e} firings in {time.perf_counter() - start:.0f} s: "
+            f"{runs} runs at size {size}, {found.firings:.1e} firings in {time.process_time() - start:.0f} core-seconds: "
             f"{found.rms_deviation:.2f} standard errors rms, at most {found.largest_deviation:.1f} "
             f"(chance allows {found.limit:.1f})"
         )
@@ -139,7 +139,7 @@ def near_threshold(options):
         exact.semilogy(spectrum.omega, spectrum, color=f"C{k}", label=f"ε = {eps}")
         theory_over_simulation(measured, compared(f"eps-{eps}", noise, options), "spectrum", "X1", f"C{k}", None)
     exact.set(xlabel="ω", ylabel="P(ω)", title="Theory")
-    measured.set(title="Simulation, and the theory through the same window")
+    measured.set(title="Simulation, and theory in the same window")
     exact.legend()
     for ax in (exact, measured):
         ax.set_xlim(0, 5)

@@ -33,8 +33,8 @@ class Result:
     def __repr__(self) -> str:
         title, rows = self._summary()
         width = max((len(label) for label, _ in rows), default=0)
-        text = "\n".join([title, *(f"  {label:{width}}  {value}" for label, value in rows)])
-        return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+        lines = [title, *(f"  {label:{width}}  {value}" for label, value in rows)]
+        return "\n".join("".join(c if c.isprintable() else " " for c in line) for line in lines)
 
     def _repr_html_(self) -> str:
         title, rows = self._summary()
@@ -43,7 +43,7 @@ class Result:
         return f'<table class="tex2jax_ignore"><caption {left}>{html.escape(title)}</caption>{body}</table>'
 
     def plot(self, ax: Any = None, **options: Any) -> Any:
-        """Draws the result, on `ax` if given, and returns the axes. docs/api.md lists each result's options."""
+        """Draws the result, on `ax` if given, and returns the axes. docs/command-line.md lists the options."""
         # The one call that goes up the layers. It is made by name, so that matplotlib loads only when it is used.
         return importlib.import_module("floquet_lna.edges.plots").plot(self, ax, **options)
 

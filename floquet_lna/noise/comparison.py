@@ -122,7 +122,7 @@ def compare(
         network, reducer.times, reducer, runs=runs, system_size=size, seed=seed, split=noise._split, **options
     ):
         totals = [a + b for a, b in zip(totals, sums, strict=True)] if totals else sums
-    return Comparison(noise, schedule.welch, totals, runs, seed, runs * firings, minimum)
+    return Comparison(noise, schedule.welch, totals, runs, seed, runs * firings, minimum, duration)
 
 
 def _start(noise: LinearNoise, schedule: _Schedule) -> tuple[Network, Reducer]:
@@ -168,10 +168,10 @@ class Comparison(Result):
         phase_diffusion: the same three as single numbers, or None if there is no free phase.
         largest_deviation, rms_deviation: of simulation from theory over all those points, in standard errors.
         limit: what the largest deviation would exceed by chance less than once in a thousand comparisons.
-        agrees: whether it stays below that.
+        agrees: whether it stays below that, the rms below 2, and the variances were measured to a fifth or better.
         verdict: the finding, in words.
         noise: the theory, at the size simulated.
-        runs, system_size, seed: as used. `firings` is the expected total.
+        runs, system_size, seed: as used. `duration` is as given, and `firings` is the expected total.
     """
 
     spectrum: xr.Dataset
@@ -185,6 +185,7 @@ class Comparison(Result):
     noise: LinearNoise
     runs: int
     system_size: float
+    duration: float | None
     seed: int
     firings: float
 
@@ -197,6 +198,7 @@ class Comparison(Result):
         seed: int,
         firings: float,
         minimum: float,
+        duration: float | None,
     ) -> None:
         import xarray as xr
         from scipy.stats import t as student
@@ -233,10 +235,11 @@ class Comparison(Result):
             largest_deviation=float(deviations.max()),
             rms_deviation=float(np.sqrt((deviations**2).mean())),
             limit=limit,
-            agrees=bool(deviations.max() < limit),
+            agrees=bool(deviations.max() < limit and (deviations**2).mean() < 4 and ratio_error < 0.2),
             noise=noise,
             runs=runs,
             system_size=noise.system_size,
+            duration=duration,
             seed=seed,
             firings=firings,
             _variance=f"{ratio:.3f} ± {ratio_error:.3f} times the theory's, for {noise.components[worst]}",
@@ -246,6 +249,9 @@ class Comparison(Result):
     def _verdict(self, minimum: float) -> str:
         if self.agrees:
             return "Theory and simulation agree within the error bars."
+        if self.largest_deviation < self.limit:
+            small = f" The size is below the minimum, {minimum:.2g}." * (self.system_size < minimum)
+            return f"Inconclusive: the runs scatter too widely to test the theory. Compare with more runs.{small}"
         if self.system_size < 3 * minimum:
             return (
                 f"They disagree because the system is too small: its size is {self.system_size:g}, and the linear "

@@ -337,7 +337,8 @@ class LinearNoise(Result):
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
         system = self._noise.sources.coordinates.system
-        size = f"{self.system_size:g}" + " (variances go as 1 / size)" * (self.system_size == 1)
+        scaled = self.system_size == 1 and not self._features.phase_diffusion
+        size = f"{self.system_size:g}" + " (variances go as 1 / size)" * scaled
         rows = [("frame", self.frame), ("system size", size)]
         rows.append(
             (

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from floquet_lna.model.derivatives import gradients
-from floquet_lna.model.expression import indices, variable
+from floquet_lna.model.derivatives import Jacobian, gradients
+from floquet_lna.model.expression import Program, indices, variable
 from floquet_lna.noise.cyclic import CyclicNoise
 from floquet_lna.noise.lyapunov import transposed
 from floquet_lna.noise.sources import Sources
@@ -15,10 +15,16 @@ from floquet_lna.noise.stationary import StationaryNoise
 from floquet_lna.orbit.radau import NODES, STAGES, chunks, solve_stages
 from floquet_lna.results import Array
 
+_SHIFTED = "nonlinear terms shift the mean"
+
 # Each is the largest ratio allowed. benchmarks/calibration.py checks them against exact simulation.
 _SHIFT = 0.15  # of a mean, by the neglected quadratic terms, to the standard deviation
 _SPREAD = 0.5  # of the standard deviation to the mean, for a species in a nonlinear rate
 _EXTINCTION = 0.2  # the same at the worst moment, for a species that cannot come back from zero
+_QUALITY = 8  # frequency over decay rate, beyond which those terms matter in proportion, by changing the decay
+_CLEARANCE = 0.3  # of the standard deviation to the distance from a threshold that is not crossed
+_BLUR = 0.1  # of the standard deviation to the range, for what does cross a threshold
+_PERIOD_CV = 0.15
 _BEND = 0.2  # of the transverse standard deviation to the cycle's radius of curvature
 
 
@@ -55,6 +61,23 @@ def _from_counts(sources: Sources, states: Array, covariance: Array, weights: Ar
     return sizes
 
 
+def _from_switches(sources: Sources, times: Array, states: Array, covariance: Array) -> dict[str, float]:
+    """Noise must not reach a threshold that the attractor keeps clear of, nor blur one that it crosses."""
+    coordinates, system = sources.coordinates, sources.coordinates.system
+    guards = [g for g, floor in zip(system.plain_guards, system.is_floor, strict=True) if not floor]
+    values = Program(guards)(times, states, sources.parameters)
+    slopes = coordinates.reduced(Jacobian(guards, system.leaves)(times, states, sources.parameters))[..., :-1]
+    variances = np.nan_to_num((slopes @ covariance * slopes).sum(axis=-1))
+    sizes: dict[str, float] = {}
+    for guard, value, variance in zip(guards, values.T, variances.T, strict=True):
+        if variance.max() > 0:
+            crossed = 0.1 * np.ptp(value) >= abs(value).min() or value.min() < 0 < value.max()
+            room = np.ptp(value) * _BLUR if crossed else abs(value) * _CLEARANCE
+            reason = f"noise blurs a switch on {system.names(indices([guard]) & set(system.moving))}"
+            sizes[reason] = max((variance / np.maximum(room**2, 1e-30 * variance.max())).max(), sizes.get(reason, 0))
+    return sizes
+
+
 def _about_steady_state(noise: StationaryNoise) -> dict[str, float]:
     point, scales = noise.point, noise.scales
     coordinates, covariance = point.coordinates, (noise.inner * scales * scales[:, None])[None]
@@ -67,9 +90,8 @@ def _about_steady_state(noise: StationaryNoise) -> dict[str, float]:
     force = _quadratic_terms(velocity, covariance, np.where(sizes > 0, sizes, sizes.max() or 1.0)[None])[0]
     shifts = noise.view @ np.linalg.solve(noise.drift, force / scales)
     found = _from_counts(noise.sources, point.state[None], covariance, np.ones(1))
-    return found | {
-        "nonlinear terms shift the mean": _from_shift(shifts**2, noise.autocorrelation(np.zeros(1), False)[0])
-    }
+    found |= _from_switches(noise.sources, np.zeros(1), point.state[None], covariance)
+    return found | {_SHIFTED: _from_shift(shifts**2, noise.autocorrelation(np.zeros(1), False)[0])}
 
 
 def _periodic_shift(noise: CyclicNoise, force: Array) -> Array:
@@ -112,12 +134,13 @@ def _about_cycle(noise: CyclicNoise) -> dict[str, float]:
     view = deviation.across(times, segment) if deviation.phase else deviation.observation(times, segment)
     shifts = np.einsum("pij,pj->pi", view, _periodic_shift(noise, force))
     found = _from_counts(noise.sources, states, covariance, weights)
-    found["nonlinear terms shift the mean"] = _from_shift(
-        weights @ shifts**2, weights @ (view @ covariance * view).sum(axis=-1)
-    )
+    found |= _from_switches(noise.sources, times, states, covariance)
+    found[_SHIFTED] = _from_shift(weights @ shifts**2, weights @ (view @ covariance * view).sum(axis=-1))
     if noise.lines:
         found["timing jitter smears the cycle's sharp features"] = noise.lines.least_size
     if deviation.phase is not None:
+        diffusion = deviation.phase_diffusion_by_channel().sum()
+        found["the period varies by much of its mean"] = diffusion / mesh.period / _PERIOD_CV**2
         found["fluctuations reach the cycle's radius of curvature"] = _from_curvature(noise, covariance, weights)
     return found
 
@@ -140,4 +163,8 @@ def _from_curvature(noise: CyclicNoise, covariance: Array, weights: Array) -> fl
 def size_limits(noise: CyclicNoise | StationaryNoise) -> dict[str, float]:
     """For each way in which the approximation fails, the size below which it does; the largest first."""
     found = _about_steady_state(noise) if isinstance(noise, StationaryNoise) else _about_cycle(noise)
+    ringing = noise.exponents[noise.exponents.imag != 0]
+    frequency = abs(ringing.imag) if isinstance(noise, StationaryNoise) else 2 * np.pi / noise.cycle.period
+    if (quality := (frequency / -ringing.real).max(initial=0)) > _QUALITY:
+        found["nonlinear terms damp a sharp resonance"] = found[_SHIFTED] * quality / _QUALITY
     return {reason: float(size) for reason, size in sorted(found.items(), key=lambda pair: -pair[1])}

@@ -117,7 +117,7 @@ class Runner:
         if growing := [i for i in self.system.moving if rising[i]]:
             return self._growth(growing)
         found = f" On the way, {obstacle}." if obstacle else ""
-        if returns > 50 and self._separates(window):
+        if returns > 50 and window.swings.max() > 1e-3 and self._separates(window):
             return NoCycleError(
                 f"the model is chaotic: nearby trajectories separate exponentially, and none repeats by t = "
                 f"{self.time:.6g}.{found} There is no cycle to linearise about; gillespie() can simulate it."

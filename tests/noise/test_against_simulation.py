@@ -75,6 +75,11 @@ def test_a_system_too_small_is_said_to_be(capsys):
     assert "32 runs at system size 300" in capsys.readouterr().err
 
 
+def test_wide_error_bars_are_no_agreement():
+    found = fl.lna("repressilator").compare(system_size=20, runs=16, duration=400, **QUIET)
+    assert not found.agrees
+
+
 def test_the_numbers_do_not_depend_on_who_computes_them():
     noise, options = fl.lna(FORCED), {"system_size": 300, "runs": 70, **QUIET}
     alone = noise.compare(workers=1, **options)

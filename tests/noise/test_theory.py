@@ -40,7 +40,7 @@ def test_cross_correlation_against_scipy(forced):
     ],
     ids=["forced", "steady", "transverse", "observed"],
 )
-@pytest.mark.filterwarnings("ignore:system size")
+@pytest.mark.filterwarnings("ignore:system size", "ignore:from ω")
 def test_cross_spectrum_is_the_transform_of_the_cross_correlation(model, frame, size, span):
     noise, lags = fl.lna(model, frame=frame, system_size=size), np.linspace(0, span**0.5, 601) ** 2
     correlation, omega = noise.autocorrelation(lags, cross=True).values, np.array([0, 0.9, 2.1])
@@ -130,7 +130,7 @@ def test_covariance_across_a_timed_event():
 
 def test_a_delay_after_a_timed_trigger_is_not_shifted_by_noise():
     noise = fl.lna("make: => X; 4; halve: at 0.25 after sin(2*pi*time) > 0: X = X/2; X = 1")
-    assert_allclose(noise.covariance([0.5])[:, 0, 0], 4 / 3 + 1, rtol=1e-8)
+    assert_allclose(noise.covariance([0.5])[:, 0, 0], 2, rtol=1e-8)  # the value at the trigger is halved
 
 
 def test_phase_diffusion_across_a_reset():
@@ -169,6 +169,13 @@ def test_a_size_too_small_is_warned_of_once():
         noise = fl.lna("willamowski_rossler", system_size=20_000)
         noise.spectrum([1.0])
     assert len(caught) == 1
+
+
+def test_thresholds_and_an_uneven_period_set_a_minimum_size():
+    near = fl.lna("=> X; 1; X => ; X; X = 1; at X > 1.1: X = 0")
+    assert_allclose(near.minimum_system_size, 1 / (0.3 * 0.1) ** 2)
+    noise = fl.lna(INTEGRATE_AND_FIRE)
+    assert noise.period_cv / np.sqrt(noise.minimum_system_size) < 0.1501
 
 
 def test_harmonics_finer_than_the_jitter_are_warned_of():
