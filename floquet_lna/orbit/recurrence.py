@@ -40,9 +40,9 @@ class Window:
         """[moving]: each variable's range in the later half, relative to its size."""
         return np.ptp(self._late, axis=0) / self._peaks
 
-    def distance(self, a: Array, b: Array) -> Array:
+    def distance(self, a: Array, b: Array, least_swing: float = 1e-6) -> Array:
         """Between extended states, relative to the swing of the variables."""
-        scales = self._peaks * np.maximum(self.swings, 0.05 * self.swings.max() + 1e-6)
+        scales = self._peaks * np.maximum(self.swings, 0.05 * self.swings.max() + least_swing)
         return (abs(a - b)[..., self.moving] / scales).max(axis=-1)
 
     def at(self, times: Array) -> Array:

@@ -192,7 +192,7 @@ class Search:
             raise ConvergenceError("Newton's method leads to a steady state")
         if problem := defect(orbit):
             raise ConvergenceError(problem)
-        distance = float(window.distance(orbit.states, guess.states).max())
+        distance = float(window.distance(orbit.states, guess.states, 5e-3).max())
         turns = repeats(orbit, round(period / self.forcing) if self.forcing else None)
         if turns > 1:
             inside = orbit.mesh.times[int(np.argmax(orbit.mesh.lengths)), 3:4]

@@ -1,0 +1,7 @@
+"""Every figure of docs/performance.md: python -m benchmarks [SBML FILE ...]"""
+
+from benchmarks import analysis, simulation
+
+if __name__ == "__main__":
+    simulation.main()
+    analysis.main()
