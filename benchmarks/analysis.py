@@ -126,15 +126,11 @@ def sampling(size=200_000, runs=32):
         fl.gillespie, noise, times, runs=runs, system_size=size, seed=1, workers=1, progress=False
     )
     seconds = timed(noise.sample, times, runs=runs, seed=1)[0]
-    print(
-        f"sample() over 100 periods at size {size}: {seconds:.2f} s, {exact_seconds / seconds:.0f} times faster (aim: 100)"
-    )
+    print(f"sample(), 100 periods, size {size}: {seconds:.2f} s, {exact_seconds / seconds:.0f} times faster (aim: 100)")
     theirs, ours = exact.states.values[:, -1], noise.sample(times, runs=4000, seed=1).values[:, -1]
     for name, moment in (("means", lambda x: x), ("variances", lambda x: (x - ours.mean(axis=0)) ** 2)):
         errors = (moment(theirs).mean(axis=0) - moment(ours).mean(axis=0)) / moment(ours).std(axis=0) * runs**0.5
-        print(
-            f"  final {name}: {moment(ours).mean(axis=0).round(4)}, exact runs differ by {errors.round(1)} standard errors"
-        )
+        print(f"  final {name}: {moment(ours).mean(axis=0).round(4)}, exact runs are {errors.round(1)} standard errors")
 
 
 def main():

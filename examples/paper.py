@@ -51,7 +51,8 @@ def compared(name, noise, options):
         start = time.process_time()
         found = noise.compare(system_size=size, runs=runs, duration=duration, seed=1)
         note = (
-            f"{runs} runs at size {size}, {found.firings:.1e} firings in {time.process_time() - start:.0f} core-seconds: "
+            f"{runs} runs at size {size}, {found.firings:.1e} firings "
+            f"in {time.process_time() - start:.0f} core-seconds: "
             f"{found.rms_deviation:.2f} standard errors rms, at most {found.largest_deviation:.1f} "
             f"(chance allows {found.limit:.1f})"
         )

@@ -55,7 +55,8 @@ class _Compiled:
         )
         self.runner.setIntegrator("cvode")
         self.runner.timeCourseSelections = ["time", *names[: len(rates)]]
-        self.model, self.solver = self.runner.model, self.runner.integrator
+        self.model: Any = self.runner.model
+        self.solver = self.runner.integrator
         self.solver.variable_step_size = self.solver.stiff = True
         slots = {name: i for i, name in enumerate(self.model.getGlobalParameterIds())}
         self.slots = np.array([slots[name] for name in names], dtype=np.int32)

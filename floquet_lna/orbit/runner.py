@@ -148,7 +148,7 @@ class Runner:
                 except SolverFailure:
                     return False
                 pair.append(trajectory.state)
-            state, after = pair[0], max(float(window.distance(*pair)), 1e-12)
-            growth += np.log(after / before)
+            state, after = pair[0], max(float(window.distance(pair[0], pair[1])), 1e-12)
+            growth += float(np.log(after / before))
             other = state + (pair[1] - state) * np.isin(np.arange(len(state)), self.system.moving) * 1e-6 / after
         return growth > 18

@@ -82,7 +82,7 @@ class Search:
         if self._previous is None or len(self._closest) < 2 or self._closest[-1] < 0.3 * self._closest[-2]:
             return False
         ranges = [np.percentile(w.states, [2, 50, 98], axis=0) for w in (window, self._previous)]
-        return bool(window.distance(*ranges).max() < 0.05) and self.candidate is None
+        return bool(window.distance(ranges[0], ranges[1]).max() < 0.05) and self.candidate is None
 
     def _steady(self, window: Window) -> SteadyState | None:
         runner, moving = self.runner, self.system.moving
