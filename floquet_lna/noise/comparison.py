@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from floquet_lna.noise.linear import LinearNoise
 
-_SECONDS = 25.0  # what the defaults aim to take
+_SECONDS = 15.0  # what the defaults aim to take
 _LONGEST_DEFAULT = 7200.0
 _FEWEST_RUNS, _MOST_RUNS = 64, 1024
 _SAMPLES_PER_PERIOD = 24.381966  # not whole, so that the samples visit every phase of the cycle

@@ -303,7 +303,7 @@ class LinearNoise(Result):
         """This theory against exact simulation. What is not given is chosen, and the cost is printed first.
 
         Args:
-            runs: By default as many as take about half a minute, from 64 to 1,024.
+            runs: By default as many as take about a quarter of a minute on two cores, from 64 to 1,024.
             system_size: By default this result's, or well above `minimum_system_size` if that is 1.
             duration: How long each run is recorded, after its transient is dropped.
             seed, workers, executor, progress: As for `gillespie`. `progress=False` also leaves the cost unprinted.

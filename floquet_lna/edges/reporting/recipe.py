@@ -25,7 +25,8 @@ def recipe(found: Analysis, document: Document) -> str:
         lines.append('noise.plot(kind="all")')
     if done := found.comparison:
         lines.append(
-            f"comparison = noise.compare(system_size={done.system_size!r}, runs={done.runs}, seed={done.seed})"
+            f"comparison = noise.compare(system_size={done.system_size!r}, runs={done.runs}, seed={done.seed}"
+            + (")" if done.duration is None else f", duration={float(done.duration)!r})")
         )
         lines += ["print(comparison)", 'comparison.plot(kind="all")']
     return "\n".join(lines)
