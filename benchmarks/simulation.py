@@ -65,15 +65,19 @@ def peer_speed(run: Run, end: float, firings: float) -> float:
     return runs * firings / spent
 
 
+def seconds(run: Run, end: float) -> float:
+    start = time.process_time()
+    run(1, end)
+    return time.process_time() - start
+
+
 def peer_timers(workload: Workload) -> dict[str, Callable[[], float]]:
     """A peer that would take seconds over one run is given a shorter span, which still takes it most of a second."""
     found = {}
     for name, prepare in PEERS.items():
         if run := prepare(workload):
-            run(1, workload.end / 1e4)
-            start = time.process_time()
-            run(2, workload.end / 100)
-            end = workload.end / max(1.0, 100 * (time.process_time() - start))
+            _, overhead, brief = (seconds(run, workload.end * share) for share in (1e-6, 1e-6, 1e-2))
+            end = workload.end / max(1.0, 100 * (brief - overhead))
             firings = fl.gillespie(workload.network, [end], runs=8, seed=1, progress=False).firings / 8
             found[name] = partial(peer_speed, run, end, firings)
     return found

@@ -10,6 +10,7 @@ import pytest
 from numpy import exp, pi
 from scipy import stats
 from scipy.integrate import quad
+from scipy.linalg import expm
 
 import floquet_lna as fl
 from floquet_lna.model.loading import read
@@ -74,6 +75,7 @@ GENERAL = {
         P(6),
     ),
     "G": ("=> n G; 3; n = 1; G = 0; at (time > 1): n = 0", P(3), P(6)),
+    "I": ("I => ; I; I = 50; at time > 1: I = 200", stats.binom(200, exp(-1)), stats.binom(195, exp(-1))),
     "H": ("=> H; piecewise(1e4, abs(y - 1.5) < 1e-4, 0); H = 0", P(2), P(0.01)),
 }
 
@@ -145,3 +147,14 @@ def test_runs_and_windows_are_independent(method):
     steps = np.diff(counts)
     correlations = np.corrcoef(np.hstack([steps[1:], steps[:-1]]).T) - np.eye(8)
     assert np.abs(correlations).max() < 4.5 / RUNS**0.5
+
+
+def test_counts_large_enough_to_be_bracketed_keep_their_law(method):
+    """The annihilation's law comes from its master equation."""
+    text = "=> A; 300; A => ; A; A = 0; B + C => ; 0.02*B*C; B = 120; C = 100"
+    counts = fl.gillespie(text, [1], runs=RUNS, seed=7).counts[:, 0]
+    rates = 0.02 * np.arange(101) * np.arange(20, 121)
+    chances = expm(np.diag(rates[1:], 1) - np.diag(rates))[:, -1].clip(0)
+    assert fit(counts.sel(species="C").values, stats.rv_discrete(values=(range(101), chances))) > 1e-4
+    assert fit(counts.sel(species="A").values, P(300 * (1 - exp(-1)))) > 1e-4
+    assert fit(counts.sel(species="A").values, P(300 * (1 - exp(-1.04)) / 1.04)) < 1e-8

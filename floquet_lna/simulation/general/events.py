@@ -1,4 +1,4 @@
-"""SBML's events: triggers, delays, persistence and priorities, as in section 4.12 of Level 3 Version 2."""
+"""SBML's events: triggers, delays, persistence and priorities, as in Level 3 Version 2."""
 
 from __future__ import annotations
 

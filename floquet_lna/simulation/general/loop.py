@@ -14,6 +14,7 @@ from floquet_lna.simulation.general.windows import open_window
 from floquet_lna.simulation.general.work import BAD_AMOUNT, BAD_RATE, Work
 from floquet_lna.simulation.general.workspace import evaluate, move_to, resolution
 from floquet_lna.simulation.primitives import (
+    floor,
     helper,
     inlined,
     maximum,
@@ -61,6 +62,9 @@ def _between_windows(work: Work) -> int:
         everything, run.flow_stop = True, t
     if run.fault:
         return 1
+    for i in range(work.out.shape[2] * everything):
+        place = FIRST_VARIABLE + 3 * i
+        work.w[place + 1] = work.w[place + 2] = work.w[place]
     count = len(work.jumps) if everything else len(work.varying)
     for k in range(count):
         j = k if everything else work.varying[k]
@@ -98,8 +102,16 @@ def _add_odd_amounts(work: Work, j: int, sign: float) -> None:
 
 @inlined
 def _update(work: Work, j: int) -> None:
-    """New leaves for the jumps that read what jump j has changed."""
-    jump = work.jumps[j]
+    """If a count that jump j changed has left its bracket, new leaves for the jumps that read those counts."""
+    jump, w, within = work.jumps[j], work.w, True
+    for k in range(jump.first_change, jump.last_change):
+        change = work.changes[uint64(k)]
+        count, low, high = w[change.place], change.place + uint64(1), change.place + uint64(2)
+        if not w[low] <= count <= w[high]:
+            within, margin = False, floor(change.slack * count)
+            w[low], w[high] = count - margin, count + margin
+    if within:
+        return
     for k in range(jump.first_dependent, jump.last_dependent):
         dependent = work.dependents[uint64(k)]
         work.signs[dependent.jump] = rate = evaluate(work, dependent.leaf)
@@ -148,8 +160,10 @@ def _fire(work: Work, budget: int) -> int:
             if not abs(rate) < math.inf or run.rejections > _MOST_REJECTIONS:
                 run.open = 0
                 break
-            if not depth < abs(rate):
-                continue
+        elif jump.leaf != jump.rate:
+            rate = evaluate(work, jump.rate)
+        if not depth < abs(rate):
+            continue
         sign = 1.0
         if rate < 0.0:
             sign, work.reversed[j] = -1.0, True

@@ -41,12 +41,12 @@ class Shapes:
         """Whether it can change between firings and events."""
         return any(node in self._moving for node in walk([root], _is_leaf))
 
-    def value(self, root: Expr) -> int:
-        """The position in `code` at which the function gives the expression's value."""
+    def value(self, root: Expr, at_highest: bool = False) -> int:
+        """The position in `code` at which the function gives the expression's value, or that at the ranges' tops."""
         leaves = list(filter(_is_leaf, walk([root], _is_leaf)))
         writer = Writer({leaf: f"w[entry[{k}]]" for k, leaf in enumerate(leaves, 1)}, [root])
         result = writer.number(root)
-        return self._entry([*writer.lines, f"return {result}"], leaves)
+        return self._entry([*writer.lines, f"return {result}"], leaves, 2 * at_highest)
 
     def enclosure(self, root: Expr) -> int:
         """The position at which it leaves bounds in w[LOW] and w[HIGH], and gives their greater magnitude."""
@@ -69,14 +69,14 @@ class Shapes:
         ending = [f"w[{LOW}], w[{HIGH}] = {span(root)}", f"return maximum(-w[{LOW}], w[{HIGH}])"]
         return self._entry([*writer.lines, *ending], leaves)
 
-    def _entry(self, body: list[str], leaves: Sequence[Expr]) -> int:
+    def _entry(self, body: list[str], leaves: Sequence[Expr], shift: int = 0) -> int:
         position = len(self._code)
         self._code.append(self._bodies.setdefault(tuple(body), len(self._bodies)))
         for leaf in leaves:
             if leaf not in self._places:
                 self._places[leaf] = self._size + len(self.constants)
                 self.constants.append(leaf)
-            self._code.append(self._places[leaf])
+            self._code.append(self._places[leaf] + shift * (leaf.op == "var"))
         return position
 
     def code(self) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 
 from floquet_lna.model.expression import ONE, RELATIONS, ROUNDINGS, Expr, apply, indices, ordered
 from floquet_lna.results import Array
+from floquet_lna.simulation.general.brackets import brackets
 from floquet_lna.simulation.general.shapes import Shapes, place
 from floquet_lna.simulation.jumps import Process, is_constant, is_whole
 
@@ -23,10 +24,10 @@ _MOST_TERMS = 1000  # shared parts could otherwise multiply out without end
 
 JUMP = np.dtype(
     [(f"{end}_{table}", "u4") for table in ("change", "dependent", "group") for end in ("first", "last")]
-    + [("rate", "u4"), ("bound", "i4"), ("calls_for", "i4")]
+    + [("rate", "u4"), ("leaf", "u4"), ("bound", "i4"), ("calls_for", "i4")]
 )
-DEPENDENT = np.dtype([("jump", "u4"), ("leaf", "u4")])  # `leaf` is the bound if there is one, and otherwise the rate
-CHANGE = np.dtype([("amount", "f8"), ("formula", "i4"), ("place", "u4")])
+DEPENDENT = np.dtype([("jump", "u4"), ("leaf", "u4")])  # `leaf` is the rate, or a bound on it if the jump is thinned
+CHANGE = np.dtype([("amount", "f8"), ("slack", "f8"), ("formula", "i4"), ("place", "u4")])
 RULE = np.dtype([(name, "i8") for name in ("place", "rate")])
 TERM = np.dtype([(name, "i8") for name in ("rule", "value", "bound")])
 EVENT = np.dtype(
@@ -67,14 +68,13 @@ def tabulate(process: Process) -> Tables:
     readers, varying = _dependents(process), np.flatnonzero(jumps["bound"] >= 0)
     dependents, jumps["first_dependent"], jumps["last_dependent"] = _joined(readers)
     groups, jumps["first_group"], jumps["last_group"] = _joined([_above(row, depth, parents) for row in readers])
-    leaves = np.where(jumps["bound"] >= 0, jumps["bound"], jumps["rate"])
     return Tables(
         source=shapes.source(),
         code=shapes.code(),
         initial=np.r_[np.zeros(place(0)), np.repeat(process.state, 3), process.values(shapes.constants)],
         jumps=jumps,
         changes=changes,
-        dependents=np.column_stack([dependents, leaves[dependents]]).astype(np.uint32).view(DEPENDENT).ravel(),
+        dependents=np.column_stack([dependents, jumps["leaf"][dependents]]).astype(np.uint32).view(DEPENDENT).ravel(),
         groups=groups,
         varying=varying,
         varying_groups=np.array(_above(varying.tolist(), depth, parents), np.uint32),
@@ -136,15 +136,17 @@ def _jumps(process: Process, shapes: Shapes) -> tuple[Array, Array]:
     read = [(flag, indices(roots)) for flag, roots in watchers]
     amounts = list({amount for jump in process.jumps for _, amount in jump.changes if is_constant(amount)})
     values = dict(zip(amounts, process.values(amounts), strict=True))
-    jumps, changes = [], list[tuple[float, int, int]]()
-    for jump in process.jumps:
+    jumps, changes = [], list[tuple[float, float, int, int]]()
+    thinned, slack = brackets(process)
+    for jump, is_bracketed in zip(process.jumps, thinned, strict=True):
         first, rate, bound = len(changes), shapes.value(jump.propensity), _bound(shapes, jump.propensity)
         for i, amount in jump.changes:
             formula = -1 if amount in values else shapes.value(amount)
-            changes.append((values.get(amount, 0.0), formula, place(i)))
+            changes.append((values.get(amount, 0.0), slack[i], formula, place(i)))
         calls_for = sum(flag for flag, watched in read if any(i in watched for i, _ in jump.changes))
         calls_for += 0 if all(is_whole(amount) for _, amount in jump.changes) else ODD_AMOUNTS
-        jumps.append((first, len(changes), 0, 0, 0, 0, rate, bound, calls_for))
+        leaf = shapes.value(jump.propensity, at_highest=True) if is_bracketed else rate if bound < 0 else bound
+        jumps.append((first, len(changes), 0, 0, 0, 0, rate, leaf, bound, calls_for))
     return np.array(jumps, JUMP), np.array(changes, CHANGE)
 
 
