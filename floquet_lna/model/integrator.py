@@ -9,7 +9,7 @@ from __future__ import annotations
 import threading
 import warnings
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -48,15 +48,14 @@ class _Compiled:
         declared = "".join(f'<parameter id="{name}" value="1" constant="false"/>' for name in [*names, *shared])
         rules = [f'<assignmentRule variable="{name}">{math}</assignmentRule>' for name, math in shared.items()]
         rules += [f'<rateRule variable="var{i}">{m}</rateRule>' for i, m in zip(self.moving, maths, strict=True)]
-        self.runner: Any = roadrunner.RoadRunner(
+        self.runner = roadrunner.RoadRunner(
             '<?xml version="1.0" encoding="UTF-8"?>'
             '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"><model id="flat">'
             f"<listOfParameters>{declared}</listOfParameters><listOfRules>{''.join(rules)}</listOfRules></model></sbml>"
         )
         self.runner.setIntegrator("cvode")
         self.runner.timeCourseSelections = ["time", *names[: len(rates)]]
-        self.model: Any = self.runner.model
-        self.solver = self.runner.integrator
+        self.model, self.solver = cast(Any, self.runner.model), self.runner.integrator
         self.solver.variable_step_size = self.solver.stiff = True
         slots = {name: i for i, name in enumerate(self.model.getGlobalParameterIds())}
         self.slots = np.array([slots[name] for name in names], dtype=np.int32)
