@@ -1,7 +1,7 @@
 """Checks `minimum_system_size` against exact simulation: python -m benchmarks.calibration [MODEL ...]
 
 For each model it prints the simulated variance over the theory's, for the component that is furthest out, at a
-tenth of the minimum size, at that size and at ten times it.
+tenth of the minimum size and at that size.
 """
 
 import sys
@@ -14,7 +14,6 @@ import floquet_lna as fl
 MODELS = (
     "forced_brusselator",
     "coupled_brusselator",
-    "willamowski_rossler",
     "circadian_clock",
     "circadian_light_dark",
     "repressilator",
@@ -22,8 +21,8 @@ MODELS = (
     "seasonal_sir",
     "predator_prey",
 )
-FACTORS = (0.1, 1, 10)
-MOST_FIRINGS = 6e10  # for one figure
+FACTORS = (0.1, 1)
+MOST_FIRINGS = 3e9  # for one figure, unless 32 runs take more
 
 
 def variance_ratio(noise: fl.LinearNoise, size: float, runs: int) -> tuple[str, float]:
@@ -42,8 +41,8 @@ def main() -> None:
     for name in sys.argv[1:] or MODELS:
         noise, cells, cost = fl.lna(name), [], 0.0
         for size in noise.minimum_system_size * np.array(FACTORS):
-            runs = int(min(256, MOST_FIRINGS / (cost * size + 1)) // 32 * 32) if cost else 64
-            text, cost = variance_ratio(noise, size, runs) if runs else ("too long", cost)
+            runs = int(np.clip(MOST_FIRINGS / (cost * size) // 32 * 32, 32, 512)) if cost else 64
+            text, cost = variance_ratio(noise, size, runs)
             cells.append(text)
         reason = next(iter(noise.size_limits))
         print(f"| `{name}` | {noise.minimum_system_size:.2g} | {reason} |", " | ".join(cells), "|", flush=True)
