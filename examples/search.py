@@ -7,7 +7,7 @@ import numpy as np
 
 import floquet_lna as fl
 
-GRID = {"b1": [40, 80, 160], "b2": [10, 20, 40], "d1": [0.01, 0.04, 0.16], "d2": [0.005, 0.03, 0.13], "d3": [8, 16, 32]}
+GRID = {"b1": [40, 80, 160], "b2": [10, 20, 40], "d1": [0.08, 0.16, 0.32], "d2": [0.03, 0.13, 0.3], "d3": [8, 16, 32]}
 FACTOR = 4  # how far each parameter is followed, up and down
 ROUNDS = 5
 

@@ -14,7 +14,7 @@ import numpy as np
 from floquet_lna.noise.deviation import Deviation
 from floquet_lna.noise.lyapunov import periodic_solution, transposed
 from floquet_lna.orbit.mesh import Mesh
-from floquet_lna.orbit.radau import SLOPES, STAGES, WEIGHTS, chunks, stage_matrix
+from floquet_lna.orbit.radau import SLOPES, STAGES, WEIGHTS, chunks, solve_system, stage_matrix
 from floquet_lna.results import Array
 
 PhaseFilter = Callable[[Mesh, Array, Any], Array]  # (mesh, omega, components) -> [omega, step, stage, component]
@@ -24,6 +24,13 @@ _TURN_PER_STEP = 3.0  # the largest ω × step
 def _paired(a: Array, b: Array, cross: bool) -> Array:
     """Σ over the last axis of a[..., i, :] b[..., j, :], for all i and j, or for i = j."""
     return a @ np.swapaxes(b, -1, -2) if cross else np.einsum("...n,...n->...", a, b)
+
+
+def _times(left: Array, right: Array) -> Array:
+    """A complex matrix times another, at half the cost if that is real and large."""
+    if np.iscomplexobj(right) or len(right) < 40:
+        return left @ right
+    return np.ascontiguousarray(left.real) @ right + 1j * (np.ascontiguousarray(left.imag) @ right)
 
 
 class Discretised:
@@ -49,9 +56,8 @@ class Discretised:
             times, segment, h = mesh.times[part, 1:], mesh.segment[part, None], mesh.lengths[part, None, None, None]
             (drift, noise), scales = deviation.coefficients(times, segment), np.tile(self.scales[part], STAGES)
             drift = drift[..., :n, :n] + 1j * shift * np.eye(n) if shift else drift[..., :n, :n]
-            inverse = np.linalg.inv(stage_matrix(drift * h, self.scales[part])) * (
-                scales[:, :, None] / scales[:, None, :]
-            )
+            inverse = solve_system(stage_matrix(drift * h, self.scales[part]), np.eye(STAGES * n)[None])
+            inverse *= scales[:, :, None] / scales[:, None, :]
             inverse = inverse.reshape(len(h), STAGES, n, STAGES * n)
             # Each output and the next start, as responses to the sources: [step, source's stage, row, n].
             rows = np.concatenate(
@@ -115,7 +121,7 @@ class Discretised:
                 own = np.swapaxes(phase[:, k], 1, 2)
                 both = shared / waves[:, k, None] + own * (self.phase_noise[k] * mesh.lengths[k] * WEIGHTS / 2)
                 half += _paired(both, own.conj(), cross)
-            future = (future.reshape(-1, n) @ self.propagators[k]).reshape(shape)
+            future = _times(future.reshape(-1, n), self.propagators[k]).reshape(shape)
             future += (w @ seen[k].reshape(STAGES, -1)).reshape(shape)
         return (half + transposed(half) if cross else np.maximum(2 * half.real, 0)) / mesh.period
 
@@ -140,7 +146,7 @@ class Spectrum:
         low = abs(omega) * mesh.period / _TURN_PER_STEP <= affordable
         if low.any():
             system = self._resolving(abs(omega[low]).max(), cross)
-            each = max(32 * m * n, STAGES * len(system.mesh) * (m if self.phase_filter else 1))
+            each = max(2 * m * n, STAGES * len(system.mesh) * (m if self.phase_filter else 1))
             for part in chunks(int(low.sum()), each):
                 chosen = np.flatnonzero(low)[part]
                 result[chosen] = system(omega[chosen], which, self.phase_filter)

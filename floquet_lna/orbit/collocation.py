@@ -184,6 +184,8 @@ def moved(orbit: Orbit, change: Change, parameters: Array | None = None) -> Orbi
     if not (np.diff(knots) > 0).all():
         raise ConvergenceError("the cycle's period, or the time between two of its switches, has shrunk to zero.")
     mesh, states = orbit.mesh.with_knots(knots), orbit.coordinates.moved(orbit.states, change.states)
+    vanished = [i for i in orbit.system.moving if abs(states[..., i]).max() < orbit.coordinates.least_scale]
+    states[..., vanished] = 0  # a fractional power would magnify the rounding
     parameters = orbit.parameters if parameters is None else parameters
     discrete = np.array(orbit.system.discrete, dtype=int)
     for j in list(range(len(orbit.endings))) * 2 if len(discrete) else ():
@@ -196,12 +198,13 @@ def moved(orbit: Orbit, change: Change, parameters: Array | None = None) -> Orbi
 
 def newton(orbit: Orbit, tolerance: float, iterations: int = 14) -> tuple[Orbit, Change]:
     """The solution on the same mesh, and its difference from `orbit`."""
-    slopes, previous = ParameterSlopes(orbit, ()), np.inf
+    slopes, previous, sizes = ParameterSlopes(orbit, ()), np.inf, orbit.scales.max(axis=0)
     total = Change(np.zeros((len(orbit.mesh), len(NODES), orbit.size)), np.zeros(len(orbit.mesh.knots)))
     for _ in range(iterations):
         [change] = linear_changes(orbit, slopes)
         size = change.size(orbit)
-        overall = max(abs(change.states / orbit.scales.max(axis=0)).max(), abs(change.knots).max() / orbit.period)
+        sizes = np.maximum(sizes, orbit.scales.max(axis=0))
+        overall = max(abs(change.states / sizes).max(), abs(change.knots).max() / orbit.period)
         if not overall < 1e4:
             break
         change = change * min(1.0, 0.3 / max(overall, 1e-300))

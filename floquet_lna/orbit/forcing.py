@@ -32,7 +32,7 @@ from floquet_lna.model.expression import (
 )
 from floquet_lna.model.intervals import enclose, switches
 from floquet_lna.model.network import Event, Network
-from floquet_lna.orbit.inputs import outermost, resolving_cells
+from floquet_lna.orbit.inputs import outermost, repetitions, resolving_cells
 from floquet_lna.results import Array
 
 _LATE_TIMES = (1e100, 1e30, 1e15, 1e9, 1e6, 1e4, 1e3, 300.0, 100.0, 30.0)  # the first that overflows nothing is used
@@ -105,6 +105,8 @@ class _Analysis:
             slope, periods = a.slope, (*periods, 1 / apply("abs", a.slope))
             rounded = apply("floor", a.late) if op == "floor" or self.number(slope) > 0 else -apply("floor", -a.late)
             return _Form(rounded, apply(op, a.folded), slope, periods)
+        elif op == "pow" and a.folded.op == "const" and a.folded.value == -1:
+            periods = (*periods, 2 / apply("abs", b.slope))
         elif op in ("sin", "cos", "tan"):
             periods = (*periods, (1 if op == "tan" else 2) * np.pi / apply("abs", a.slope))
         elif op in (*RELATIONS, "min", "max", "where") and self._sum("sub", slopes[-2:]) is ZERO:
@@ -259,15 +261,23 @@ def long_run(network: Network) -> LongRun:
     """Raises NoCycleError if the inputs are aperiodic or quasi-periodic."""
     if not any(e.has_time for e in network.expressions()):
         return LongRun(network, None, network.time, ())
-    analysis = _converged_analysis(network)
-    settled, late = _settling_time(analysis), analysis.late_network()
-    if len(late.events) < len(network.events):  # what only the spent events changed is now constant
+    try:
+        analysis = _converged_analysis(network)
+    except NoCycleError:  # perhaps only until a one-off event has set, say, the forcing's period
+        analysis = _Analysis(network, 1e15)
+        if len(_recurring(analysis)) == len(network.events):
+            raise
+    settled = _settling_time(analysis)
+    if len(_recurring(analysis)) < len(network.events):  # what only the spent events changed is now constant
         analysis = _converged_analysis(replace(network, events=_recurring(analysis)))
-        late = analysis.late_network()
+    late = analysis.late_network()
     forms = [analysis.forms[e] for e in _flat(_driving(analysis.network))]
     periods = list(dict.fromkeys(p for form in forms for p in form.periods))
     counters = tuple((i, step / period) for i, (step, period) in analysis.counters.items())
-    return LongRun(late, _common_period(periods, network) if periods else None, settled, counters)
+    period = _common_period(periods, network) if periods else None
+    if period and not counters:
+        period = period / repetitions(_flat(_driving(late)), float(_values([period], network)[0]), late)
+    return LongRun(late, period, settled, counters)
 
 
 def _recurring(analysis: _Analysis) -> tuple[Event, ...]:

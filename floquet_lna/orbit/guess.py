@@ -84,6 +84,9 @@ def _between_switches(pieces: list[Piece], period: float) -> list[list[Piece]]:
             groups.append([piece])
     first = groups[0][0]
     misses = [abs(g[0].times[-1] - first.times[-1] - period) if g[0].switch == first.switch else np.inf for g in groups]
+    if not min(misses) < 0.1 * period:  # as when a forcing's least period maps one switch onto another
+        gaps = [abs(g[0].times[-1] - first.times[-1] - period) for g in groups]
+        misses = [gap if gap < 1e-9 * period else np.inf for gap in gaps]
     count = int(np.argmin(misses))
     if not misses[count] < 0.1 * period:
         raise ConvergenceError("the trajectory does not meet the same switches in each period.")

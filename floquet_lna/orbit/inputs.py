@@ -1,4 +1,4 @@
-"""Finds where a model's functions of time have features, so that a solver cannot step over a narrow pulse."""
+"""Finds where a model's functions of time have features, so that no narrow pulse is stepped over or overlooked."""
 
 from __future__ import annotations
 
@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from floquet_lna.model.expression import Expr, Program, ordered
-from floquet_lna.model.intervals import enclose
+from floquet_lna.model.intervals import enclose, switches, switching_times
+from floquet_lna.model.network import Network
 from floquet_lna.results import Array
 
 _MOST_CELLS = 50_000
+_MOST_REPETITIONS = 24
 
 
 def outermost(roots: Sequence[Expr], wanted: Callable[[Expr], bool]) -> list[Expr]:
@@ -40,3 +42,35 @@ def resolving_cells(inputs: Sequence[Expr], cells: Array, state: Array, paramete
         cells = np.column_stack([np.r_[start, middle], np.r_[middle, stop]])
     cells = np.concatenate(done)
     return cells[np.argsort(cells[:, 0])]
+
+
+def repetitions(roots: Sequence[Expr], period: float, network: Network) -> int:
+    """How often the expressions repeat within `period`: twice for sin² t within 2π."""
+    roots, state, parameters = [e for e in roots if e.has_time], np.array(network.state), network.parameters
+    rng, inputs = np.random.default_rng(0), outermost(roots, lambda node: node.has_time and not node.has_state)
+    program = Program([*roots, *(v.value for v in network.variables)])
+
+    def repeat_after(shift: float, times: Array) -> bool:
+        states = np.where(state, state, 1.0) * rng.uniform(0.5, 1.5, (len(times), len(state)))
+        now, later = (np.nan_to_num(program(t, states, parameters)) for t in (times, times + shift))
+        return bool((abs(later - now) <= 1e-9 * abs(now) + 1e-12 * abs(now).max(axis=0)).all())
+
+    counts = [k for k in range(_MOST_REPETITIONS, 1, -1) if repeat_after(period / k, rng.uniform(0, period, 50))]
+    if not counts:
+        return 1
+    state = np.where(state, state, 1.0)
+    inputs = (
+        outermost(roots, lambda node: node.has_time and (not node.has_state or node.op in ("sin", "cos", "floor")))
+        + inputs
+    )
+    span = period * np.array([0.0123, 1.0123])
+    jumps = switching_times([s for s in switches(inputs) if s.has_time], span[0], span[1], state, parameters).mean(
+        axis=1
+    )
+    edges = np.sort(np.r_[span, jumps])
+    cells = resolving_cells(inputs, np.column_stack([edges[:-1], edges[1:]]), state, parameters)
+    times = cells[cells[:, 1] - cells[:, 0] > 1e-9 * period] @ np.array([0.618, 0.382])
+    if any(node.op == "eq" and node.has_time for node in ordered(roots)):  # true at instants that no sample sees
+        gaps = {k: (jumps[:, None] - jumps) / period - 1 / k for k in counts}
+        counts = [k for k in counts if (abs(gaps[k] - gaps[k].round()).min(axis=0, initial=1) < 1e-9).all()]
+    return next((k for k in counts if repeat_after(period / k, times)), 1)

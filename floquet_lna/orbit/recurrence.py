@@ -16,7 +16,7 @@ STROBE = 0.3819660112501051  # the phase at which forced trajectories are sample
 @dataclass(frozen=True, eq=False)
 class Window:
     pieces: list[Piece]
-    moving: list[int]
+    variables: list[int]  # those that must repeat
     floor: Array  # [extended state]: sizes that do not matter
 
     @cached_property
@@ -29,21 +29,21 @@ class Window:
 
     @cached_property
     def _late(self) -> Array:
-        return self.states[len(self.states) // 2 :, self.moving]
+        return self.states[len(self.states) // 2 :, self.variables]
 
     @cached_property
     def _peaks(self) -> Array:
-        return np.maximum(abs(self._late).max(axis=0), self.floor[self.moving])
+        return np.maximum(abs(self._late).max(axis=0), self.floor[self.variables])
 
     @cached_property
     def swings(self) -> Array:
-        """[moving]: each variable's range in the later half, relative to its size."""
+        """[variable]: each variable's range in the later half, relative to its size."""
         return np.ptp(self._late, axis=0) / self._peaks
 
     def distance(self, a: Array, b: Array, least_swing: float = 1e-6) -> Array:
         """Between extended states, relative to the swing of the variables."""
         scales = self._peaks * np.maximum(self.swings, 0.05 * self.swings.max() + least_swing)
-        return (abs(a - b)[..., self.moving] / scales).max(axis=-1)
+        return (abs(a - b)[..., self.variables] / scales).max(axis=-1)
 
     def at(self, times: Array) -> Array:
         """At rising times."""
@@ -60,7 +60,7 @@ class Window:
 
     def crossings(self) -> tuple[Array, Array]:
         """The times and states at which the variable with the fewest swings rises through its middle."""
-        values = self.states[:, self.moving] - (self._late.max(axis=0) + self._late.min(axis=0)) / 2
+        values = self.states[:, self.variables] - (self._late.max(axis=0) + self._late.min(axis=0)) / 2
         rising = (values[:-1] < 0) & (values[1:] >= 0) & (np.diff(self.times) > 0)[:, None]
         falling = (values[:-1] > 0) & (values[1:] <= 0) & (np.diff(self.times) > 0)[:, None]
         events, values = np.hstack([rising, falling]), np.hstack([values, -values])
@@ -73,7 +73,7 @@ class Window:
         low, high = self.times[k], self.times[k + 1]
         slope = (values[k + 1, column] - values[k, column]) / (high - low)
         times = low - values[k, column] / slope
-        i, sign = self.moving[column % len(self.moving)], 1 if column < len(self.moving) else -1
+        i, sign = self.variables[column % len(self.variables)], 1 if column < len(self.variables) else -1
         level = self.states[0, i] - sign * values[0, column]
         for _ in range(2):
             times = np.clip(times - sign * (self.at(times)[:, i] - level) / slope, low, high)
@@ -86,15 +86,15 @@ class Window:
             return None
         steps = np.diff(states[-half - 1 :], axis=0)
         speed, bend = self.distance(steps[-1], 0 * steps[-1]), self.distance(steps, steps[-1]).max()
-        relative = (abs(steps[-1, self.moving]) / self._peaks).max()
+        relative = (abs(steps[-1, self.variables]) / self._peaks).max()
         if not speed > 1e-6:
             return None
         turns = min(0.25 * half * speed / (bend + 1e-300), 0.25 / relative)
         if turns < 2 * half:
             return None
         result = states[-1].copy()
-        result[self.moving] += turns * steps[-1, self.moving]
-        return result if (result * states[-1] >= 0)[self.moving].all() else None
+        result[self.variables] += turns * steps[-1, self.variables]
+        return result if (result * states[-1] >= 0)[self.variables].all() else None
 
     def return_distances(self, states: Array, longest: int) -> Array:
         """[lag - 1]: how far the last of `states` lie from those `lag` before, over two turns to exclude chance."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from floquet_lna.errors import ConvergenceError, FloquetLNAError, NoCycleError
@@ -23,11 +25,11 @@ class GrowthError(NoCycleError):
 
 
 class Runner:
-    def __init__(self, system: System, parameters: Array, horizon: float) -> None:
+    def __init__(self, system: System, parameters: Array, horizon: float, counters: Iterable[int] = ()) -> None:
         network = system.network
         self.system, self.parameters, self.horizon = system, parameters, horizon
         self.trajectory = Trajectory(system, parameters, network.time, np.array(network.state), horizon)
-        self.work = 0
+        self.work, self._repeating = 0, system.moving + sorted(set(system.discrete) - set(counters))
         self._seen = abs(self.state)
         self._initial_size = self._seen[system.moving].max(initial=0) or 1.0
         self._recent = self._seen
@@ -85,13 +87,17 @@ class Runner:
                 "there, or for growth without bound."
             )
         self.work += self.trajectory.work
-        window = Window(pieces, self.system.moving, 1e-4 * self.peak)
+        window = Window(pieces, self._repeating, 1e-4 * self.peak)
         self._check(window.times, window.states, 1.0)
         self._recent = abs(window.states[len(window.states) // 2 :]).max(axis=0)
         self._seen = np.maximum(self._seen, abs(window.states).max(axis=0))
         dipping = [i for i in self.system.moving if 0 < window.states[:, i].min() < 1e-6 * self._recent[i]]
         self._siphons = sorted({*self._siphons, *self.system.staying_at_zero(dipping, self.state)})
         return window
+
+    def check_bounded(self, share: float) -> None:
+        """Raises if a variable has reached this share of the size that counts as unbounded."""
+        self._check(np.array([self.time]), self.state[None], share)
 
     def _check(self, times: Array, states: Array, share: float) -> None:
         huge = [i for i in self.system.moving if (abs(states[:, i]) > share * _UNBOUNDED * self._initial_size).any()]
@@ -114,7 +120,7 @@ class Runner:
         lows = np.array([part.min(axis=0, initial=np.inf) for part in fifths])
         gains = np.diff(lows, axis=0)
         rising = (gains > 0.02 * lows[1:]).all(axis=0) & (gains[-1] > 0.7 * gains[0])
-        if growing := [i for i in self.system.moving if rising[i]]:
+        if growing := [i for i in window.variables if rising[i]]:
             return self._growth(growing)
         found = f" On the way, {obstacle}." if obstacle else ""
         if returns > 50 and window.swings.max() > 1e-3 and self._separates(window):

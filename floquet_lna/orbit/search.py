@@ -12,11 +12,12 @@ from floquet_lna.orbit.collocation import newton
 from floquet_lna.orbit.coordinates import Coordinates
 from floquet_lna.orbit.floquet import rough_floquet
 from floquet_lna.orbit.guess import Problem
+from floquet_lna.orbit.leftovers import check_leftovers
 from floquet_lna.orbit.periodic import Orbit
 from floquet_lna.orbit.recurrence import Window
 from floquet_lna.orbit.runner import Runner
 from floquet_lna.orbit.steady import SteadyState, steady_state_near
-from floquet_lna.orbit.validity import defect, repeats
+from floquet_lna.orbit.validity import defect, drifting, repeats
 from floquet_lna.results import Array, complex_text
 
 _RECURS = 3e-3
@@ -42,7 +43,7 @@ class Search:
     def __init__(self, problem: Problem, hint: float | None) -> None:
         self.problem, self.system = problem, problem.system
         self.forcing = problem.forcing_period and problem.value(problem.forcing_period)
-        self.runner = Runner(self.system, problem.parameters, 64 * (self.forcing or np.inf))
+        self.runner = Runner(self.system, problem.parameters, 64 * (self.forcing or np.inf), dict(problem.counters))
         self.length = 8 * (self.forcing or hint or self.runner.time_scale())
         self.candidate: _Candidate | None = None
         self.obstacle = ""  # what was last found, and why it would not do
@@ -56,11 +57,12 @@ class Search:
         for round_number in range(1000):
             start, work = runner.time, runner.work
             window = runner.window(self.length, most_work / 3)
+            check_leftovers(self.system, runner.parameters, window, runner.peak)
             quiet = runner.work - work < 500
             self.length = (runner.time - start) * (4 if quiet else 2)
             found: Orbit | SteadyState | None = None if self.forcing else self._steady(window)
             times, states = window.strobes(self.forcing) if self.forcing else window.crossings()
-            ahead = window.leap(states) if runner.work < most_work else None
+            ahead = self._leap(window, times, states) if runner.work < most_work else None
             if not found and (ahead is None or round_number % 4 == 0):
                 found = self._cycle(window, times, states)
             if found:
@@ -73,9 +75,26 @@ class Search:
             if settled or runner.work > most_work:
                 raise runner.diagnosis(window, len(times), settled, bool(self.forcing), self.obstacle)
             if quiet and runner.time > 1e25 * runner.first_scale and window.swings.max() < 1e-6:
-                return SteadyState(Coordinates(self.system, window.states), runner.parameters, runner.state)
+                runner.check_bounded(1e-10)
+                return SteadyState(Coordinates(self.system, window.states), runner.parameters, runner.state, False)
             self._previous = window
         raise runner.diagnosis(window, len(times), False, bool(self.forcing), self.obstacle)
+
+    def _leap(self, window: Window, times: Array, states: Array) -> Array | None:
+        """A state far ahead on a creeping trajectory, unless a switch or an event may lie on the way."""
+        system, ahead = self.system, window.leap(states)
+        if ahead is None or (ahead != states[-1])[system.discrete].any():
+            return None
+        turn = window.times >= times[-2]
+        points = window.times[turn], window.states[turn]
+        before, after = (
+            system.modes(points[0], points[1] + move, self.runner.parameters) for move in (0, ahead - states[-1])
+        )
+        return (
+            ahead
+            if (before.min(axis=0) == after.min(axis=0)).all() and (before.max(axis=0) == after.max(axis=0)).all()
+            else None
+        )
 
     def _stationary(self, window: Window) -> bool:
         """Whether the trajectory covers the same range as in the window before, and returns no more closely."""
@@ -186,8 +205,10 @@ class Search:
         if self.forcing:
             period = self.forcing * round(period / self.forcing)
         guess = self.problem.guess(time, state, period, self.runner.atol)
+        if problem := drifting(guess, guess.system.discrete):
+            raise ConvergenceError(problem)
         orbit, _ = newton(guess, 1e-9, 12)
-        swing, before = (np.ptp(o.states[..., self.system.moving], axis=(0, 1)) for o in (orbit, guess))
+        swing, before = (np.ptp(o.states[..., window.variables], axis=(0, 1)) for o in (orbit, guess))
         if not self.forcing and not (swing > 1e-3 * before)[window.swings > 0.3 * window.swings.max()].any():
             raise ConvergenceError("Newton's method leads to a steady state")
         if problem := defect(orbit):

@@ -47,7 +47,7 @@ def structure(model: Network, orbit: Orbit) -> tuple[object, ...] | None:
         return None
     system = problem.system
     rank = len(link_matrix(system.terms, system.moving)[0])
-    return problem.forcing_period is None, system.moving, rank, system.absent & orbit.system.excluded
+    return problem.forcing_period, system.moving, rank, system.absent & orbit.system.excluded
 
 
 def warn_of_past_readers(model: Network, names: Iterable[str], orbit: Orbit | None = None) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class SteadyState:
     coordinates: Coordinates
     parameters: Array
     state: Array  # extended
+    regular: bool = True  # False if the Jacobian is singular there, whatever rounding makes of its eigenvalues
 
     @property
     def system(self) -> System:
@@ -38,11 +39,11 @@ class SteadyState:
 
     @property
     def stable(self) -> bool:
-        return bool(self.eigenvalues[0].real < -self._margin)
+        return self.regular and bool(self.eigenvalues[0].real < -self._margin)
 
     @property
     def unstable(self) -> bool:
-        return bool(self.eigenvalues[0].real > self._margin)
+        return self.regular and bool(self.eigenvalues[0].real > self._margin)
 
     def describe(self) -> str:
         slowest = self.eigenvalues[0]
@@ -50,9 +51,17 @@ class SteadyState:
         return f"{self.system.describe(self.state)}; slowest eigenvalue{pair}"
 
 
+def _keeps_its_rate(point: SteadyState) -> bool:
+    """At a multiple root, the slowest eigenvalue is no more than the rounding of the state."""
+    slowest, values = point.eigenvalues[0], point.state[point.coordinates.independent]
+    nudged = replace(point, state=point.coordinates.moved(point.state, 3e-5 * values * np.cos(np.arange(len(values)))))
+    return bool(slowest.imag or abs(nudged.eigenvalues - slowest).min() < 0.5 * abs(slowest))
+
+
 def steady_state_near(coordinates: Coordinates, parameters: Array, state: Array, floor: Array) -> SteadyState | None:
     """Newton's method from `state`, with the modes held. Values far below `floor` [extended state] count as zero."""
     system, independent, previous = coordinates.system, coordinates.independent, np.inf
+    crawling = 0  # steps in a row that converged only linearly, as they do to a multiple root
     for _ in range(30):
         scale = abs(state[independent]) + floor[independent]
         matrix = coordinates.jacobian(0.0, state, parameters)[:, :-1] * scale
@@ -70,6 +79,7 @@ def steady_state_near(coordinates: Coordinates, parameters: Array, state: Array,
         state = coordinates.moved(state, step * scale)
         if size < 1e-13 or 0.9 * previous < size < 1e-7:
             state[: system.size][abs(state[: system.size]) < 1e-13 * floor[: system.size]] = 0
-            return SteadyState(coordinates, parameters, state)
-        previous = size
+            point = SteadyState(coordinates, parameters, state)
+            return replace(point, regular=crawling < 8 and _keeps_its_rate(point))
+        crawling, previous = (crawling + 1) * (0.3 < size / previous < 1.1), size
     return None

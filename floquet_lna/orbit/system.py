@@ -256,7 +256,7 @@ class System:
         return rows + [("absent", f"{self.names(absent)}: held at 0, as nothing can produce them")] * bool(absent)
 
     def names(self, which: Iterable[int]) -> str:
-        ids = [self.network.variables[i].id for i in sorted(which)]
+        ids = [self.network.variables[i].id.removeprefix(HIDDEN) for i in sorted(which)]
         return ", ".join(ids[:8]) + (f" and {len(ids) - 8} more" if len(ids) > 8 else "")
 
     @cached_property

@@ -1,0 +1,63 @@
+"""Variables that keep a trajectory from repeating, and yet no longer matter: accumulators and vanished species."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from floquet_lna.model.expression import Program, indices
+from floquet_lna.orbit.conservation import link_matrix
+from floquet_lna.orbit.recurrence import Window
+from floquet_lna.orbit.system import System
+from floquet_lna.results import Array
+
+_VANISHED = 1e-60  # of the largest value that a species has had
+
+
+class Simplified(Exception):
+    """The search should start again from `time` and `state`, holding `frozen` as they are."""
+
+    def __init__(self, time: float, state: Array, frozen: Iterable[int] = ()) -> None:
+        self.time, self.state, self.frozen = time, state, frozenset(frozen)
+
+
+def unfelt(system: System, parameters: Array, times: Array, states: Array, growing: set[int]) -> bool:
+    """Whether the other variables, at `states`, would move and switch just the same however far `growing` grew."""
+    effects = [rate for i, rate in system.drift if i not in growing]
+    for event in system.events:
+        if others := [value for i, value in event.assignments if i not in growing]:
+            effects += [event.trigger, *others]
+    effects += [value for i, value in zip(system.observed, system.values, strict=True) if i not in growing]
+    used = [i - system.size for i in indices(effects) if i >= system.size]
+    program, found = Program(effects), []
+    for factor in (1, 1.001, 1.37, 3, 1e3, 1e30):
+        grown = states.copy()
+        grown[:, sorted(growing)] = states[-1, sorted(growing)] * factor
+        grown[:, system.size :] = system.modes(times, grown, parameters)
+        found.append(np.hstack([program(times, grown, parameters), grown[:, system.size :][:, used]]))
+    return all(np.allclose(values, found[0], rtol=1e-9, atol=0) for values in found)
+
+
+def check_leftovers(system: System, parameters: Array, window: Window, peak: Array) -> None:
+    """Raises Simplified if there are any at the end of `window`."""
+    sizes, last = abs(window.states), window.states[-1].copy()
+    tiny = {i for i in system.moving if sizes[-1, i] <= min(_VANISHED * peak[i], sizes[:, i].min())}
+    if tiny - system.absent and (gone := system.staying_at_zero(tiny, last) - system.absent):
+        last[sorted(gone)] = 0
+        raise Simplified(window.times[-1], last)
+    rising = (np.diff(sizes, axis=0) >= 0).all(axis=0) & (sizes[-1] > 1.2 * sizes[0])
+    growing = {i for i in window.variables if rising[i] and (i in system.discrete or _only_gathers(system, i))}
+    some = slice(None, None, 1 + len(sizes) // 200)
+    for group in (growing, *({i} for i in growing)):
+        if group and set(system.moving) - group:
+            states = np.vstack([window.states[some], last])
+            if unfelt(system, parameters, np.r_[window.times[some], window.times[-1]], states, group):
+                raise Simplified(window.times[-1], last, group)
+
+
+def _only_gathers(system: System, i: int) -> bool:
+    """Whether nothing takes from the variable in proportion to it, no event resets it, and no total bounds it."""
+    if i in system.depends_on[i] or any(i == j for event in system.events for j, _ in event.assignments):
+        return False
+    return i in link_matrix(system.terms, [*(j for j in system.moving if j != i), i])[0]
