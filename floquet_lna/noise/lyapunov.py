@@ -9,7 +9,7 @@ import numpy as np
 
 from floquet_lna.errors import ConvergenceError
 from floquet_lna.orbit.mesh import Mesh
-from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, WEIGHTS, chunks, polynomial, solve_system, stage_matrix
+from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, WEIGHTS, chunks, polynomial, stage_matrix
 from floquet_lna.results import Array
 
 Coefficients = Callable[[Array, Array], tuple[Array, Array]]  # (times, segments) -> J and the noise's covariance rate
@@ -63,7 +63,7 @@ class PeriodicCovariance:
         drift, noise = self.coefficients(start[:, None] + lengths * NODES[1:], self.mesh.segment[step, None])
         system = stage_matrix(drift * lengths[..., None, None], scales)
         # The end's response to a source at each stage: the last rows of the inverse.
-        rows = solve_system(np.swapaxes(system, 1, 2), np.eye(STAGES * n, n, -(STAGES - 1) * n)[None])
+        rows = np.linalg.solve(np.swapaxes(system, 1, 2), np.eye(STAGES * n, n, -(STAGES - 1) * n)[None])
         ends = transposed(rows.reshape(-1, STAGES, n, n)) * (scales[:, :, None] / scales[:, None, :])[:, None]
         added = ends @ (noise * (lengths / WEIGHTS)[..., None, None]) @ transposed(ends)
         return -np.einsum("i,kiab->kab", SLOPES[:, 0], ends), added.sum(axis=1)

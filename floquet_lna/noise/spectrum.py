@@ -14,7 +14,7 @@ import numpy as np
 from floquet_lna.noise.deviation import Deviation
 from floquet_lna.noise.lyapunov import periodic_solution, transposed
 from floquet_lna.orbit.mesh import Mesh
-from floquet_lna.orbit.radau import SLOPES, STAGES, WEIGHTS, chunks, solve_system, stage_matrix
+from floquet_lna.orbit.radau import SLOPES, STAGES, WEIGHTS, chunks, stage_matrix
 from floquet_lna.results import Array
 
 PhaseFilter = Callable[[Mesh, Array, Any], Array]  # (mesh, omega, components) -> [omega, step, stage, component]
@@ -56,7 +56,7 @@ class Discretised:
             times, segment, h = mesh.times[part, 1:], mesh.segment[part, None], mesh.lengths[part, None, None, None]
             (drift, noise), scales = deviation.coefficients(times, segment), np.tile(self.scales[part], STAGES)
             drift = drift[..., :n, :n] + 1j * shift * np.eye(n) if shift else drift[..., :n, :n]
-            inverse = solve_system(stage_matrix(drift * h, self.scales[part]), np.eye(STAGES * n)[None])
+            inverse = np.linalg.inv(stage_matrix(drift * h, self.scales[part]))
             inverse *= scales[:, :, None] / scales[:, None, :]
             inverse = inverse.reshape(len(h), STAGES, n, STAGES * n)
             # Each output and the next start, as responses to the sources: [step, source's stage, row, n].

@@ -25,7 +25,7 @@ _QUALITY = 8  # frequency over decay rate, beyond which those terms matter in pr
 _CLEARANCE = 0.3  # of the standard deviation to the distance from a threshold that is not crossed
 _BLUR = 0.1  # of the standard deviation to the range, for what does cross a threshold
 _PERIOD_CV = 0.15
-_BEND = 0.2  # of the transverse standard deviation to the cycle's radius of curvature
+_BEND = 0.15  # of the transverse standard deviation to the cycle's radius of curvature
 
 
 def _quadratic_terms(velocity: Callable[[Array], Array], covariance: Array, scales: Array) -> Array:
@@ -146,7 +146,7 @@ def _about_cycle(noise: CyclicNoise) -> dict[str, float]:
 
 
 def _from_curvature(noise: CyclicNoise, covariance: Array, weights: Array) -> float:
-    """Over nine tenths of the period: a relaxation cycle's corners are sharp, but soon passed."""
+    """The ratio is averaged over time: a relaxation cycle's corners are sharp, but soon passed."""
     orbit, mesh = noise.deviation.orbit, noise.deviation.mesh
     view = noise.deviation.observation(mesh.edges[:-1], mesh.segment)
     now, soon = (
@@ -156,8 +156,7 @@ def _from_curvature(noise: CyclicNoise, covariance: Array, weights: Array) -> fl
     turning = (soon - now * (now * soon).sum(axis=1, keepdims=True) / speeds) / (0.05 * mesh.lengths[:, None] * speeds)
     normal = np.einsum("pi,pij->pj", turning, view)
     ratios = np.einsum("pi,pij,pj->p", normal, covariance, normal)
-    order = np.argsort(ratios)
-    return float(np.interp(0.9, np.cumsum(weights[order]), ratios[order]) / _BEND**2)
+    return float((weights @ np.sqrt(abs(ratios)) / _BEND) ** 2)
 
 
 def size_limits(noise: CyclicNoise | StationaryNoise) -> dict[str, float]:

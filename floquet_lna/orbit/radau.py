@@ -14,7 +14,6 @@ from floquet_lna.results import Array
 
 STAGES = 7
 _CHUNK_ENTRIES = 2_000_000
-_LEAST_SPARSE = 600
 
 
 def _nodes() -> Array:
@@ -70,20 +69,9 @@ def solve_stages(matrices: Array, sources: Array, scales: Array) -> Array:
         right[..., :n] = -SLOPES[:, 0, None, None] * np.eye(n)
         right[..., n:] = sources[part]
         right = (right / scale).reshape(len(scale), STAGES * n, -1)
-        solved = solve_system(stage_matrix(matrices[part], scales[part]), right)
+        solved = np.linalg.solve(stage_matrix(matrices[part], scales[part]), right)
         result[part] = solved.reshape(len(scale), STAGES, n, -1) * scale
     return result
-
-
-def solve_system(system: Array, right: Array) -> Array:
-    """Solves `stage_matrix` systems [step, size, size], by sparse factors where they are large and sparse."""
-    if system.shape[1] < _LEAST_SPARSE or np.count_nonzero(system[0]) > 0.02 * system[0].size:
-        return np.linalg.solve(system, right)
-    from scipy.sparse import csc_array
-    from scipy.sparse.linalg import splu
-
-    right = np.broadcast_to(right, (len(system), *right.shape[1:])).astype(system.dtype)
-    return np.array([splu(csc_array(a), "MMD_AT_PLUS_A").solve(b) for a, b in zip(system, right, strict=True)])
 
 
 def stage_matrix(matrices: Array, scales: Array) -> Array:
