@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from floquet_lna.model.expression import Program, indices
+from floquet_lna.model.expression import Program, indices, variable
 from floquet_lna.orbit.conservation import link_matrix
 from floquet_lna.orbit.recurrence import Window
 from floquet_lna.orbit.system import System
@@ -30,11 +30,14 @@ def unfelt(system: System, parameters: Array, times: Array, states: Array, growi
             effects += [event.trigger, *others]
     effects += [value for i, value in zip(system.observed, system.values, strict=True) if i not in growing]
     used = [i - system.size for i in indices(effects) if i >= system.size]
-    program, found = Program(effects), []
+    gains = [(value - variable(i)) * variable(i) for e in system.events for i, value in e.assignments if i in growing]
+    program, gain, found = Program(effects), Program(gains), []
     for factor in (1, 1.001, 1.37, 3, 1e3, 1e30):
         grown = states.copy()
         grown[:, sorted(growing)] = states[-1, sorted(growing)] * factor
         grown[:, system.size :] = system.modes(times, grown, parameters)
+        if (gain(times, grown, parameters) < 0).any():  # an event would bring it down again
+            return False
         found.append(np.hstack([program(times, grown, parameters), grown[:, system.size :][:, used]]))
     return all(np.allclose(values, found[0], rtol=1e-9, atol=0) for values in found)
 

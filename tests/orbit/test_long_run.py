@@ -60,6 +60,13 @@ def test_a_transient_is_not_taken_for_the_attractor(model, level):
     assert_allclose(noise.mean().sel(species="X"), level, rtol=1e-7)
 
 
+def test_a_flag_that_has_only_risen_so_far_is_no_accumulator():
+    events = "at x > 1 && flag == 1: x = 0, flag = 2; at x > 0.9 && flag == 2: flag = 1"
+    assert_allclose(
+        fl.limit_cycle(f"x' = 2 - x; y' = 1e3*(x - y); x = 0.95; y = 0; flag = 1; {events}").period, np.log(2)
+    )
+
+
 def test_growth_from_zero_is_not_absence():
     noise = fl.lna("=> X; 1; X => Y; X; Y => ; 0.5*Y/(1 + Y); X = 1; Y = 0")
     assert noise.components == ("X",) and "set aside" in repr(noise)
