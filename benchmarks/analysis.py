@@ -4,7 +4,7 @@ An analysis is the cycle, its multipliers and a spectrum at 200 frequencies. Fil
 from BioModels, are analysed too.
 """
 
-import resource
+import os
 import sys
 import time
 import warnings
@@ -12,6 +12,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
+import psutil
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_discrete_lyapunov
 
@@ -65,15 +66,22 @@ def scipy_script():
 
 
 def peak_memory(function, *args):
-    """Runs in a new process, whose greatest size in GB is returned after the seconds."""
+    """Runs in a new process, and gives the seconds and the greatest size in GB at which that was seen."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(_measured, function, *args).result()
+        process, future, peak = (
+            psutil.Process(pool.submit(os.getpid).result()),
+            pool.submit(_warmed, function, *args),
+            0,
+        )
+        while not future.done():
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+        return future.result(), peak / 1e9
 
 
-def _measured(function, *args):
+def _warmed(function, *args):
     analyse(PAPER[0])
-    seconds = timed(function, *args)[0]
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
+    return timed(function, *args)[0]
 
 
 def _compared(runs):

@@ -62,8 +62,8 @@ def _check_smooth(cycle: LimitCycle, parameter: str, value: float) -> None:
     links = [link_matrix(s.terms, system.moving)[1] for s in (system, other)]
     if not same or links[0].shape != links[1].shape or not np.allclose(links[0], links[1], rtol=1e-9, atol=0):
         raise UnsupportedModelError(
-            f"changing {parameter} switches on a forcing or an absent species, or alters a symmetry or a conservation law, so the "
-            "cycle does not continue smoothly. Start from a value that is not 0, or use scan()."
+            f"changing {parameter} switches on a forcing or an absent species, or alters a symmetry or a "
+            "conservation law, so the cycle does not continue smoothly. Start from another value, or use scan()."
         )
 
 

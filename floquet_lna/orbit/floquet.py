@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floquet_lna.orbit.mesh import Mesh
 from floquet_lna.orbit.periodic import Orbit
 from floquet_lna.orbit.products import product_logarithms
 from floquet_lna.orbit.radau import chunks, polynomial
@@ -96,17 +97,20 @@ def _differences(values: Array, others: Array) -> Array:
 
 
 def floquet(orbit: Orbit) -> Floquet:
-    """The error of each value is its change when the mesh is halved."""
+    """Of an orbit from `refined`. The error of each value is its change when the mesh is halved."""
     coarse, resolved = resolving(orbit)
+    fine = coarse.on(coarse.mesh.split(2)) if len(coarse.mesh) <= _step_budget(orbit) else coarse
+    if fine is coarse:  # too costly to halve: go back to the mesh that `refined` halved
+        coarse = orbit.on(Mesh(orbit.mesh.edges[::2], orbit.mesh.segment[::2]))
     values = logarithms(coarse)
     for _ in range(4):
-        coarse, before = coarse.on(coarse.mesh.split(2)), values
-        values = logarithms(coarse)
+        values, before = logarithms(fine), values
         with np.errstate(invalid="ignore"):
             errors = np.maximum(_differences(values, before), np.nan_to_num(abs(values.real - before.real)))
         errors = np.minimum(errors, 1e300)
-        if (errors * np.exp(np.minimum(values.real, 0))).max() < 1e-6 or len(coarse.mesh) > _step_budget(orbit):
+        if (errors * np.exp(np.minimum(values.real, 0))).max() < 1e-6 or len(fine.mesh) > _step_budget(orbit):
             break
+        fine = fine.on(fine.mesh.split(2))
     errors = errors + 1e-13 * np.nan_to_num(1 + abs(values), posinf=0)
     if not orbit.forced:
         errors = np.maximum(errors, abs(values[0]))

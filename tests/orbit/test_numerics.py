@@ -1,14 +1,18 @@
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 from scipy.special import factorial
 
+import floquet_lna as fl
 from floquet_lna.model.expression import ONE, apply, variable
+from floquet_lna.model.loading import read
 from floquet_lna.model.series import taylor_series
 from floquet_lna.orbit.products import product_logarithms
 from floquet_lna.orbit.radau import STAGES, solve_stages
+from floquet_lna.orbit.system import System
 
 quick = settings(max_examples=25, derandomize=True, deadline=None, database=None)
 
@@ -46,3 +50,14 @@ def test_taylor_series_follows_the_equation():
     x = variable(0)
     series = taylor_series([x], ((0, -2 * x),), 5, 0.0, np.array([3.0]), ())[0]
     assert_allclose(series, 3 * (-2.0) ** np.arange(6) / factorial(np.arange(6)))
+
+
+@pytest.mark.parametrize("name", ["willamowski_rossler", "circadian_clock", "repressilator"])
+def test_exact_jacobians_match_roadrunners(name):
+    runner = fl.load(name)
+    runner.simulate(0, 1)
+    network = read(runner)
+    ids, theirs = [v.id for v in network.variables], runner.getFullJacobian()
+    order = [ids.index(species) for species in theirs.rownames]
+    ours = System(network).jacobian(network.time, network.state, network.parameters)[np.ix_(order, order)]
+    assert_allclose(ours, theirs, rtol=1e-5, atol=1e-7 * abs(ours).max())
