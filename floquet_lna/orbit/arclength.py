@@ -50,6 +50,9 @@ class Stepper:
 
     def _point(self, orbit: Orbit, by_parameter: Change, guide: Change, guide_slope: float) -> Point:
         """With the tangent that points the same way as the guide."""
+        if not orbit.forced and orbit.endings[0].switch is None:  # a mere shift in time is no part of the direction
+            shift = Change(orbit.tangents, np.zeros(2))
+            by_parameter += shift * (-self._dot(orbit, by_parameter, shift) / self._dot(orbit, shift, shift))
         slope = 1 / np.sqrt(self._dot(orbit, by_parameter, by_parameter) + self.span**-2)
         slope *= np.sign(self._dot(orbit, by_parameter, guide) + guide_slope / self.span**2)
         return Point(orbit, float(orbit.parameters[self.index]), by_parameter * slope, float(slope))

@@ -60,6 +60,16 @@ def test_stopping_just_short_of_a_hopf_point():
     assert not branch.bifurcations and branch.values[-1] == 2.00001
 
 
+def test_a_thin_cycle_shrinks_to_its_hopf_point():
+    runner = fl.load("willamowski_rossler")
+    runner["b1"], runner["b2"], runner["d1"], runner["d2"], runner["d3"] = 169.6065, 9.92916, 0.233247, 0.03, 8
+    kinds, [d2] = found(fl.follow(runner, "d2", 0.12))
+    x, y = 8, (9.92916 - 8) / d2
+    z = 169.6065 - 0.233247 * x - y
+    assert kinds == ["hopf"]
+    assert_allclose(np.linalg.eigvals([[-0.233247 * x, -x, -x], [-y, -d2 * y, 0], [z, 0, 0]]).real.max(), 0, atol=1e-7)
+
+
 def test_the_forcing_period_as_the_parameter():
     branch = fl.follow("make: => X; 1 + cos(w*time); lose: X => ; X; X = 1; w = 1", "w", 3)
     assert_allclose(branch.periods, 2 * np.pi / branch.values)
