@@ -41,6 +41,7 @@ def main() -> None:
     for name in sys.argv[1:] or MODELS:
         noise, cells, cost = fl.lna(name), [], 0.0
         for size in noise.minimum_system_size * np.array(FACTORS):
+            size = max(1, round(size))  # so that a conserved gene has a whole number of copies
             runs = int(np.clip(MOST_FIRINGS / (cost * size) // 32 * 32, 32, 512)) if cost else 64
             text, cost = variance_ratio(noise, size, runs)
             cells.append(text)

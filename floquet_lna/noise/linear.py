@@ -252,7 +252,7 @@ class LinearNoise(Result):
 
     @property
     def minimum_system_size(self) -> float:
-        """The size below which the variances may be out by more than about a tenth. It is a guide: see `compare`."""
+        """The size below which the variances may be out by more than a tenth or two. It is a guide: see `compare`."""
         return max(self._size_limits.values())
 
     def frenet_matrices(self, t: ArrayLike | None = None) -> xr.Dataset:

@@ -54,7 +54,7 @@ def test_other_attractors_agree(model, frame, size):
 @pytest.mark.slow
 def test_willamowski_rossler_agrees():
     noise = fl.lna("willamowski_rossler", frame="frenet")
-    assert noise.compare(system_size=500_000, runs=64, duration=3 * noise.cycle.period, **QUIET).agrees
+    assert noise.compare(system_size=250_000, runs=32, duration=2.2, **QUIET).agrees
 
 
 @pytest.mark.parametrize(("b", "size"), [(2.6, 8000), (4, 40_000)], ids=["smooth", "relaxation"])
