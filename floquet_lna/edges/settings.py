@@ -11,7 +11,7 @@ import numpy as np
 
 from floquet_lna.errors import ModelError
 from floquet_lna.model.expression import Expr, Program
-from floquet_lna.model.network import Network, Quantity
+from floquet_lna.model.network import HIDDEN, Network, Quantity
 from floquet_lna.orbit.sensitivity import warn_of_past_readers
 
 
@@ -58,7 +58,7 @@ def _differ(a: float, b: float) -> bool:
 
 
 def _quantities(network: Network) -> dict[str, Quantity]:
-    return {q.id: q for q in (*network.variables, *network.derived) if not q.id.startswith("#")}
+    return {q.id: q for q in (*network.variables, *network.derived) if not q.id.startswith(HIDDEN)}
 
 
 def _stored(network: Network, name: str, value: float) -> Network:

@@ -4,34 +4,27 @@ from __future__ import annotations
 
 import os
 from dataclasses import replace
-from typing import Protocol, runtime_checkable
 
 from floquet_lna.files import written_whole
 from floquet_lna.model.counts import in_counts
 from floquet_lna.model.document import Document, open_document
 from floquet_lna.model.expression import ordered
 from floquet_lna.model.loading import ModelLike, read
-from floquet_lna.model.network import Network, Quantity
+from floquet_lna.model.network import HIDDEN, HasNetwork, Network, Quantity
 from floquet_lna.model.reader import read_rules
 from floquet_lna.model.sbml_writer import write_sbml
 from floquet_lna.model.sources import Source
 from floquet_lna.results import VERSION
 
 
-@runtime_checkable
-class Cycle(Protocol):
-    @property
-    def network(self) -> Network: ...
-
-
-def export(model: ModelLike | Cycle, path: str | os.PathLike[str], *, system_size: float | str = 1) -> None:
+def export(model: ModelLike | HasNetwork, path: str | os.PathLike[str], *, system_size: float | str = 1) -> None:
     """Writes SBML Level 3 Version 2 that other stochastic simulators run as `gillespie` runs the model.
 
     Species are counts of molecules at `system_size`, laws are propensities, and reversible laws are split. Names,
     notes and annotations are kept. The file starts from the model's current state or, given a cycle, from its
     time 0. It is written whole or not at all.
     """
-    if isinstance(model, Cycle):
+    if isinstance(model, HasNetwork):
         events = tuple(replace(event, initial_value=True) for event in model.network.events)
         network, is_cycle = replace(model.network, events=events), True
     else:
@@ -52,5 +45,5 @@ def _rules(document: Document, network: Network, is_cycle: bool) -> tuple[Quanti
         return rules
     used = set(ordered(network.expressions()))
     volumes = {compartment.get("id") for compartment in document.model.listed("listOfCompartments")}
-    has_timers = any(v.id.startswith("#") for v in network.variables)
+    has_timers = any(v.id.startswith(HIDDEN) for v in network.variables)
     return tuple(q for q in rules if q.id in volumes or q.value in used or not (q.value.has_time or has_timers))

@@ -10,11 +10,13 @@ import difflib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from floquet_lna.errors import ModelError
 from floquet_lna.model.expression import ONE, ZERO, Expr
 from floquet_lna.results import VERSION
+
+HIDDEN = "#"  # starts the id of a variable that this package adds; no SBML id can
 
 Terms = tuple[tuple[int, Expr], ...]  # (index of a variable, expression), with no index twice
 
@@ -166,3 +168,11 @@ class Network:
                 for e in self.events
             ),
         )
+
+
+@runtime_checkable
+class HasNetwork(Protocol):
+    """A result, such as a cycle, that can stand in for a model."""
+
+    @property
+    def network(self) -> Network: ...

@@ -9,7 +9,7 @@ import numpy as np
 
 from floquet_lna.errors import ConvergenceError
 from floquet_lna.orbit.mesh import Mesh
-from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, WEIGHTS, chunks, polynomial, stage_matrix
+from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, WEIGHTS, chunks, stage_matrix
 from floquet_lna.results import Array
 
 Coefficients = Callable[[Array, Array], tuple[Array, Array]]  # (times, segments) -> J and the noise's covariance rate
@@ -122,10 +122,6 @@ class PeriodicCovariance:
     def to_end(self) -> Array:
         """[step, stage, n, n]: the propagator to the next step's start."""
         return self._stages[2]
-
-    def interpolated(self, times: Array) -> Array:
-        step, fraction = self.mesh.locate(times)
-        return polynomial(self.stages[step], fraction)
 
     def unwrapped(self, times: Array) -> tuple[Array, Array]:
         """For any times: the step, counted on through the periods, and the same time within the mesh."""

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from floquet_lna.model.network import HIDDEN
 from floquet_lna.orbit.conservation import link_matrix
 from floquet_lna.orbit.system import System
-from floquet_lna.orbit.timers import HIDDEN
 from floquet_lna.results import Array
 
 _FLOOR = 1e-5  # of a variable's largest value

@@ -29,9 +29,8 @@ from floquet_lna.model.expression import (
     variable,
     with_values,
 )
-from floquet_lna.model.network import Network
+from floquet_lna.model.network import HIDDEN, Network
 from floquet_lna.orbit.conservation import link_matrix, term_matrix
-from floquet_lna.orbit.timers import HIDDEN
 from floquet_lna.results import Array
 
 

@@ -9,9 +9,8 @@ import numpy as np
 from floquet_lna.errors import UnsupportedModelError
 from floquet_lna.model.derivatives import gradients
 from floquet_lna.model.expression import ONE, TIME, ZERO, Expr, apply, indices, substitute, variable, with_values
-from floquet_lna.model.network import Event, Network, Variable
+from floquet_lna.model.network import HIDDEN, Event, Network, Variable
 
-HIDDEN = "#"  # starts the id of a variable that is added here; no SBML id can
 _TIMERS = 3  # how many firings of one delayed event can be waiting at once
 
 

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Protocol, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from floquet_lna.model.expression import Expr, Program, parameter, substitute, variable
 from floquet_lna.model.loading import ModelLike, read
-from floquet_lna.model.network import Network, Quantity
+from floquet_lna.model.network import HIDDEN, HasNetwork, Network, Quantity
 from floquet_lna.parallel import worker_count
 from floquet_lna.results import Array, Result, grid, labelled
 from floquet_lna.simulation.lanes.layout import LANES
@@ -22,11 +22,6 @@ if TYPE_CHECKING:
 
 _BLOCK_VALUES = 2**22
 _BLOCKS_PER_WORKER = 2
-
-
-class HasNetwork(Protocol):
-    @property
-    def network(self) -> Network: ...
 
 
 class Ensemble(Result):
@@ -129,7 +124,7 @@ def _listed(names: Sequence[str]) -> str:
 
 def _shown(network: Network) -> list[Quantity]:
     """Species first. An id that starts with # was added by this package."""
-    found = [q for q in (*network.variables, *network.derived) if not q.id.startswith("#")]
+    found = [q for q in (*network.variables, *network.derived) if not q.id.startswith(HIDDEN)]
     return sorted(found, key=lambda q: q.amount is None)
 
 
@@ -162,8 +157,7 @@ def gillespie(
     Raises:
         SimulationError: If a rate is not finite, a run explodes, or the output would not fit in memory.
     """
-    held = getattr(model, "network", None)
-    network = held if isinstance(held, Network) else read(cast(ModelLike, model))
+    network = model.network if isinstance(model, HasNetwork) else read(model)
     runs, times, size = run_count(runs), grid(times, "times").copy(), network.system_size(system_size)
     shape, cores = (runs, len(times), len(network.state)), worker_count(workers, executor)
     check_memory(

@@ -62,7 +62,7 @@ def _analyse(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--period", type=_positive, metavar="T", help="a hint, for a cycle that is hard to find")
     parser.add_argument("--compare", action="store_true", help="check the theory against exact simulation")
-    _runs(parser, None, "for --compare (default: about half a minute's worth)")
+    _runs(parser, None, "for --compare (default: about 15 seconds' worth on two cores)")
     _json(parser)
     parser.add_argument("--report", type=Path, metavar="FILE.html", help="also write a self-contained page")
     _workforce(parser)

@@ -17,6 +17,7 @@ from floquet_lna.edges.reporting.findings import findings
 from floquet_lna.edges.reporting.recipe import MODEL_FILE, recipe
 from floquet_lna.edges.text import one_line
 from floquet_lna.model.document import Document, open_document
+from floquet_lna.model.network import HIDDEN
 from floquet_lna.model.sources import Source
 from floquet_lna.model.xml_tree import Element
 from floquet_lna.noise.linear import LinearNoise
@@ -191,7 +192,7 @@ def _model(found: Analysis, document: Document) -> _Html:
     model = found.model
     rows = [(name, f"{value:.10g}") for name, value in zip(model.parameter_ids, model.parameters, strict=True)]
     parts = [_folded(f"Parameters ({len(rows)})", _grid(("id", "value"), rows))]
-    rows_of_names = [(v.id, v.name, v.unit) for v in model.variables if not v.id.startswith("#")]
+    rows_of_names = [(v.id, v.name, v.unit) for v in model.variables if not v.id.startswith(HIDDEN)]
     parts.append(_folded(f"Variables ({len(rows_of_names)})", _grid(("id", "name", "unit"), rows_of_names)))
     if (notes := document.model.child("notes")) and (paragraphs := _paragraphs(notes)):
         parts.append(_folded("The file's notes", *(_tag("p", text) for text in paragraphs)))
