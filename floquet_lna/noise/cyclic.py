@@ -30,7 +30,7 @@ class CyclicNoise:
         self.deviation = Deviation(orbit, None if cycle.forced else cycle._phase, self.sources, frame)
         self.labels, self.lines = self.deviation.labels, None
         if not cycle.forced and frame == "species":
-            diffusion = self.deviation.phase_diffusion_by_channel().sum() / size
+            diffusion = self.deviation.phase_diffusion_by_channel.sum() / size
             if not diffusion > 0:
                 raise UnsupportedModelError(
                     "no reaction disturbs the phase, which rate rules set, so the spectral lines have no width. "

@@ -104,6 +104,7 @@ class Deviation:
             jumps[:, -1, -1] = 1
         return PeriodicCovariance(self.mesh, self.coefficients, jumps, self.orbit.fastest_rates[parents], scales, free)
 
+    @cached_property
     def phase_diffusion_by_channel(self) -> Array:
         assert self.phase is not None
         times, segment = self.mesh.times[:, 1:], self.mesh.segment[:, None]

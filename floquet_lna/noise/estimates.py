@@ -81,22 +81,22 @@ class Curve:
         ranges = np.ptp(self.points, axis=0)
         self.scales = np.maximum(ranges, 0.1 * abs(self.points).max(axis=0) + 1e-12 * ranges.max())
 
-    def _nearest(self, values: Array, scales: Array | float) -> tuple[Array, Array, Array]:
-        """The nearest point's index, the time from it along the tangent, and what is left across the tangent."""
+    def _nearest(self, values: Array, scales: Array | float) -> Array:
+        """The index of the nearest point, with each variable measured in `scales`."""
         from scipy.spatial import KDTree
 
-        k = KDTree(self.points / scales, compact_nodes=True).query(values / scales)[1]
-        offset, velocity = (values - self.points[k]) / scales, self.velocities[k] / scales
-        along = (offset * velocity).sum(axis=-1) / (velocity**2).sum(axis=-1)
-        return k, along, offset - along[..., None] * velocity
+        return np.asarray(KDTree(self.points / scales).query(values / scales)[1])
 
     def transverse(self, values: Array) -> Array:
-        k, _, across = self._nearest(values, 1.0)
+        k = self._nearest(values, 1.0)
+        offset, velocity = values - self.points[k], self.velocities[k]
+        along = (offset * velocity).sum(axis=-1) / (velocity**2).sum(axis=-1)
+        across = offset - along[..., None] * velocity
         return across if self.frames is None else np.einsum("...ij,...j->...i", self.frames[k], across)
 
     def phase_offsets(self, values: Array, interval: float) -> Array:
         """[run, time]: how far each run is ahead of the clock. Each variable counts by its range."""
-        k = self._nearest(values, self.scales)[0]
+        k = self._nearest(values, self.scales)
         turns = np.unwrap(self.times[k] - interval * np.arange(values.shape[1]), period=self.period)
         return turns - turns[:, :1]
 

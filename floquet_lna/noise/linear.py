@@ -211,14 +211,14 @@ class LinearNoise(Result):
     @property
     def phase_diffusion_by_reaction(self) -> xr.DataArray:
         """[reaction]: the terms that sum to `phase_diffusion`."""
-        terms = self._free_running("phase diffusion").deviation.phase_diffusion_by_channel()
+        terms = self._free_running("phase diffusion").deviation.phase_diffusion_by_channel
         return self._by_reaction(terms / self.system_size, "phase_diffusion")
 
     @property
     def phase_diffusion(self) -> float:
         """D: the variance of the timing offset grows as D t."""
         return float(
-            self._free_running("phase diffusion").deviation.phase_diffusion_by_channel().sum() / self.system_size
+            self._free_running("phase diffusion").deviation.phase_diffusion_by_channel.sum() / self.system_size
         )
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 
 from floquet_lna.noise.deviation import Deviation
 from floquet_lna.orbit.mesh import Mesh
-from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, chunks, polynomial, stage_basis
+from floquet_lna.orbit.radau import NODES, SLOPES, STAGES, chunks, stage_basis
 from floquet_lna.results import Array
 
 _MOST_HARMONICS = 1024
@@ -78,7 +78,7 @@ class Lines:
         velocity = np.einsum("pij,pj->pi", view, deviation.orbit.flow(times, mesh.segment))
         speeds, along = (velocity**2).sum(axis=1), np.einsum("pi,pij->pj", velocity, view)
         lead = np.einsum("pi,pij,pj->p", along, deviation.covariance.starts[:-1, :n, :n], along) / speeds
-        variance = deviation.phase_diffusion_by_channel().sum() * mesh.period + weights @ lead / (weights @ speeds)
+        variance = deviation.phase_diffusion_by_channel.sum() * mesh.period + weights @ lead / (weights @ speeds)
         return float(variance), float(weights @ speeds / mesh.mean(self._centred(mesh) ** 2).sum())
 
     @property
@@ -109,19 +109,18 @@ class Lines:
             np.round(frequencies * mesh.period / (2 * np.pi)).astype(int),
         )
         base = deviation.mesh
-        step, fraction = base.locate(times, segment)
-
-        def on_mesh(values: Array) -> Array:
-            return polynomial(values[step.ravel()], fraction.ravel()).reshape(*times.shape, -1)
-
         own = deviation.coefficients(base.times[:, 1:], base.segment[:, None])[1][..., n, n:]
         strengths = _fourier(
-            mesh, on_mesh(own), 2 * np.pi / mesh.period * np.arange(-2 * order[-1], 2 * order[-1] + 1)
+            mesh,
+            base.interpolate(own, times, segment),
+            2 * np.pi / mesh.period * np.arange(-2 * order[-1], 2 * order[-1] + 1),
         )[:, 0]
         coupling = strengths[order - order[:, None] + 2 * order[-1]]
         coupling /= damping + damping[:, None] + 1j * (frequencies - frequencies[:, None])
         shared = deviation.view(base.times[:, 1:], base.segment[:, None]) @ deviation.covariance.stages[..., :n, n:]
-        earlier = coupling @ slopes.conj() + _fourier(mesh, on_mesh(shared[..., 0]), -frequencies)
+        earlier = coupling @ slopes.conj() + _fourier(
+            mesh, base.interpolate(shared[..., 0], times, segment), -frequencies
+        )
         weights = slopes[:, :, None] * earlier[:, None] if cross else slopes * earlier
         return np.tensordot(np.exp(lags[:, None] * (1j * frequencies - damping)), weights, 1).real
 

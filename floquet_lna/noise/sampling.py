@@ -78,7 +78,7 @@ def _linear_paths(transitions: Array, views: Array, normals: Array) -> Array:
 
 def _legs(noise: CyclicNoise, gaps: Array, size: float) -> list[tuple[float, bool]]:
     """Lengths, and whether each ends at an output. A long gap is one leap, then short legs until that is forgotten."""
-    period, diffusion = noise.cycle.period, noise.deviation.phase_diffusion_by_channel().sum() / size
+    period, diffusion = noise.cycle.period, noise.deviation.phase_diffusion_by_channel.sum() / size
     memory = 5 / abs(noise.exponents.real).min(initial=np.inf) + 1e-3 * period
     longest = max((_DRIFT_PER_LEG * period) ** 2 / max(diffusion, 1e-300), memory / 16)
     legs = []

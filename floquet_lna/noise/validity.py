@@ -139,7 +139,7 @@ def _about_cycle(noise: CyclicNoise) -> dict[str, float]:
     if noise.lines:
         found["timing jitter smears the cycle's sharp features"] = noise.lines.least_size
     if deviation.phase is not None:
-        diffusion = deviation.phase_diffusion_by_channel().sum()
+        diffusion = deviation.phase_diffusion_by_channel.sum()
         found["the period varies by much of its mean"] = diffusion / mesh.period / _PERIOD_CV**2
         found["fluctuations reach the cycle's radius of curvature"] = _from_curvature(noise, covariance, weights)
     return found

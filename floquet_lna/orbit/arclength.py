@@ -11,7 +11,6 @@ from floquet_lna.errors import ConvergenceError
 from floquet_lna.orbit.collocation import Change, ParameterSlopes, converged, fitted, linear_changes, misfit, moved
 from floquet_lna.orbit.floquet import Floquet, rough_floquet
 from floquet_lna.orbit.periodic import Orbit
-from floquet_lna.orbit.radau import polynomial
 from floquet_lna.orbit.validity import defect
 from floquet_lna.results import Array
 
@@ -94,8 +93,7 @@ class Stepper:
             if errors.max() < 5 * _MISFIT and (np.median(errors) > 1e-3 * _MISFIT or len(errors) < 40):
                 break
             old, orbit = point.orbit.mesh, fitted(point.orbit, _MISFIT)
-            step, fraction = old.locate(orbit.mesh.times, orbit.mesh.segment[:, None])
-            states = polynomial(point.change.states[step.ravel()], fraction.ravel()).reshape(*step.shape, -1)
+            states = old.interpolate(point.change.states, orbit.mesh.times, orbit.mesh.segment[:, None])
             point = self.step(replace(point, orbit=orbit, change=Change(states, point.change.knots)), 0.0)[0]
             if misfit(point.orbit).max() < 5 * _MISFIT:
                 break

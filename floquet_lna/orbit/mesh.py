@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from floquet_lna.orbit.radau import NODES, WEIGHTS
+from floquet_lna.orbit.radau import NODES, WEIGHTS, polynomial
 from floquet_lna.results import Array
 
 _FEWEST_STEPS = 8
@@ -65,6 +65,11 @@ class Mesh:
         low, high = (0, len(self) - 1) if segment is None else (self.first_steps[segment], self.last_steps[segment])
         step = np.clip(np.searchsorted(self.edges, times, side="right") - 1, low, high)
         return step, (times - self.edges[step]) / self.lengths[step]
+
+    def interpolate(self, values: Array, times: Array, segment: Array | None = None) -> Array:
+        """`values` [step, node or stage, m] at `times` [...], as [..., m]."""
+        step, fraction = self.locate(times, segment)
+        return polynomial(values[step.ravel()], fraction.ravel()).reshape(*step.shape, -1)
 
     def split(self, parts: Array | int) -> Mesh:
         """Each step cut into equal parts."""

@@ -78,8 +78,7 @@ class Orbit:
 
     def flow(self, times: Array, segment: Array | None = None) -> Array:
         """The tangent at `times` [...]. Stiff rates would magnify the error of a state between the nodes."""
-        step, fraction = self.mesh.locate(times, segment)
-        return polynomial(self.tangents[step.ravel(), 1:], fraction.ravel()).reshape(*times.shape, -1)
+        return self.mesh.interpolate(self.tangents[:, 1:], times, segment)
 
     def stage_jacobians(self, part: slice | Array = slice(None)) -> Array:
         return self.jacobian(self.mesh.times[part, 1:], self.states[part, 1:])
