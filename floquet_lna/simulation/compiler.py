@@ -25,7 +25,7 @@ _C_LIBRARY |= {f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "ta
 
 # numba's functions return a status and take two more pointers. No kernel raises, so the status is dropped.
 _C_WRAPPER = """
-define {result} @{entry}(ptr %first, {second} %second) {{
+define {result} @{entry}(ptr %first, {second} %second) alignstack(64) {{
   %result = alloca {result}
   %exception = alloca ptr
   call i32 @"{function}"(ptr %result, ptr %exception, ptr %first, {second} %second) alwaysinline
@@ -57,11 +57,10 @@ def _object_file(function: Callable[..., Any], signature: Any, **llvm_types: str
     for symbol in (*module.functions, *module.global_variables):
         if symbol.name != ENTRY and not symbol.is_declaration:
             symbol.linkage = "internal"
-    passes = llvm.create_new_module_pass_manager()
-    passes.add_always_inliner_pass()
-    passes.add_sroa_pass()
-    passes.add_global_dead_code_eliminate_pass()
-    passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
+    tuning = llvm.create_pipeline_tuning_options(speed_level=3)
+    tuning.loop_unrolling = tuning.loop_interleaving = False  # the loops over lanes would run out of registers
+    builder = llvm.create_pass_builder(machine, tuning)
+    builder.getModulePassManager().run(module, builder)
     # LLVM would abort a later process, in which numba is not loaded, for want of such a symbol.
     needed = [symbol.name for symbol in (*module.functions, *module.global_variables) if symbol.is_declaration]
     if foreign := [name for name in needed if not name.startswith("llvm.") and name not in _C_LIBRARY]:

@@ -13,14 +13,17 @@ from typing import Any
 from llvmlite import ir
 from numba import extending, float64, njit, types, uint64
 
+from floquet_lna.simulation.pipeline import FrontEnd
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
-helper: Callable[[Any], Any] = njit(**_OPTIONS)
-inlined: Callable[[Any], Any] = njit(forceinline=True, **_OPTIONS)
+helper: Callable[[Any], Any] = njit(pipeline_class=FrontEnd, **_OPTIONS)
+inlined: Callable[[Any], Any] = njit(pipeline_class=FrontEnd, forceinline=True, **_OPTIONS)
 intrinsic: Callable[[Any], Any] = extending.intrinsic
 
 _ONE = 0x3FF0000000000000
 _ROOT_HALF = 0x3FE6A09E667F3BCD
+_INTEGERS = 0x4330000000000000  # 2^52, whose last bit is worth 1
 _GOLDEN = 0x9E3779B97F4A7C15
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _LOG2_HIGH, _LOG2_LOW = 0.6931471805599453, 2.3190468138462996e-17
@@ -150,10 +153,24 @@ def positive_uniform(a: Any, b: Any) -> Any:
 
 
 @inlined
+def candidate(u: float) -> tuple[float, float]:
+    """From a uniform number, the wait for a candidate and the chance of keeping it. Those kept are Poisson, at rate 1.
+
+    The wait is a cubic in u's mantissa, close to -log(u) and far cheaper. Its hazard is 1 / (u |d wait/du|), which is
+    never below 1, and the chance is exactly the reciprocal. docs/simulation.md derives it.
+    """
+    bits = as_bits(u)
+    halvings = (2.0**52 + 1022) - as_float((bits >> uint64(52)) | uint64(_INTEGERS))
+    m = as_float((bits & uint64(2**52 - 1)) | uint64(_ONE))
+    start = fma(halvings, 22 / 32, 68 / 32 + 2.0**-50)  # so that no wait is rounded to 0
+    return fma(fma(fma(m, -3 / 32, 21 / 32), m, -2.0), m, start), m * fma(fma(m, 9 / 32, -42 / 32), m, 2.0)
+
+
+@inlined
 def plain_log(x: float) -> float:
     """The logarithm of a positive, normal number: a power of two, and the series of 2 atanh(s) for the rest."""
     bits = as_bits(x) + uint64(_ONE - _ROOT_HALF)
-    exponent = as_float((bits >> uint64(52)) | uint64(0x4330000000000000)) - (2.0**52 + 1023)
+    exponent = as_float((bits >> uint64(52)) | uint64(_INTEGERS)) - (2.0**52 + 1023)
     mantissa = as_float((bits & uint64(2**52 - 1)) + uint64(_ROOT_HALF))
     s = (mantissa - 1.0) / (mantissa + 1.0)
     z = s * s

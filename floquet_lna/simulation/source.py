@@ -72,6 +72,17 @@ class Writer:
                 self._text[node] = text
         return self._float(root, bare=True)
 
+    def added(self, root: Expr, to: str) -> str:
+        """The text of a sum, which is rounded only once if `root` is a product."""
+        if root.op == "mul" and root not in self._text:
+            return f"fma({', '.join(map(self.number, root.args))}, {to})"
+        return f"{to} + ({self.number(root)})"
+
+    def take(self) -> list[str]:
+        """The lines written since this was last called."""
+        taken, self.lines = self.lines, []
+        return taken
+
     def _term(self, node: Expr) -> str:
         return f"({self._text[node]})" if node in self._bracketed else self._text[node]
 

@@ -142,6 +142,15 @@ def test_a_large_network_selects_each_reaction_at_its_rate():
     assert fit(hops, P(61)) < 1e-8
 
 
+@pytest.mark.parametrize(("law", "mean"), [("k", 1), ("k*(1 + 0.5*sin(9*time))", 1 + (1 - np.cos(9)) / 18)])
+def test_the_clock_is_right_to_a_part_in_ten_thousand(law, mean):
+    """Candidates are thinned by 0.8%, and here a rate spends 0.1% of its firings above its floor."""
+    counts = fl.gillespie(f"=> A; {law}; k = 4e6; A = 0", [1], runs=512, seed=8).counts.values.ravel()
+    assert abs(counts.mean() / (4e6 * mean) - 1) < 1e-4
+    assert fit(counts, P(4e6 * mean)) > 1e-4
+    assert fit(counts, P(4e6 * mean * 1.0003)) < 1e-8
+
+
 def test_runs_and_windows_are_independent(method):
     counts = fl.gillespie("=> A; 10; A => ; 0*A; A = 0", np.arange(5), runs=RUNS, seed=6).counts.values[..., 0]
     steps = np.diff(counts)

@@ -16,6 +16,13 @@ def test_a_rate_that_is_not_finite_is_named(law, words, runs, method):
         fl.gillespie(f"J0: => X; 9; J1: X => ; {law}; X = 0", [0, 50], runs=runs, seed=1)
 
 
+@pytest.mark.parametrize("runs", [1, 40])
+@pytest.mark.parametrize("law", ["9*arcsin(time/9)", "9*arccos(time/9)", "99*arcsin(0.6 + 0.401*sin(time))"])
+def test_a_drive_that_leaves_its_domain_is_named(law, runs, method):
+    with pytest.raises(fl.SimulationError, match="J1 is NaN"):
+        fl.gillespie(f"J0: => X; 9; J1: => Y; {law}; X = 0; Y = 0", [0, 50], runs=runs, seed=1)
+
+
 @pytest.mark.parametrize("law", ["X", "X^2"])
 def test_an_exploding_run_stops(law, method):
     with pytest.raises(fl.SimulationError, match="explodes.* molecules of X"):

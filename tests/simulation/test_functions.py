@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import floquet_lna as fl
-from floquet_lna.model.expression import OPERATIONS, TIME, Program, apply, ordered, variable
+from floquet_lna.model.expression import OPERATIONS, TIME, Program, apply, variable
 from floquet_lna.model.loading import read
 from floquet_lna.simulation.general.shapes import CLOCK, HIGH, LOW, Shapes, place
 from floquet_lna.simulation.kernels import generated
-from floquet_lna.simulation.lanes.windows import ceilings, windows
+from floquet_lna.simulation.lanes.windows import bounded, windows
 from floquet_lna.simulation.source import HEADER
 
 # In each form, a and b stand for any finite numbers.
@@ -78,18 +78,45 @@ def test_enclosures_hold_every_value_and_close_on_a_point():
                 assert [low, high] == pytest.approx([known[0]] * 2), (root, ends)
 
 
-def test_ceilings_bound_the_rates_in_every_window():
+@pytest.mark.parametrize("firings", [0, 1e8])
+def test_floors_and_ceilings_bound_the_rates_in_every_window(firings):
     laws = ["X*sin(9*time) - Y*exp(-time)", "X/(2 + cos(time))", "piecewise(X, sin(5*time) > 0.9, -Y*time)"]
-    laws += ["piecewise(X*time, X > Y, cos(time))", "max(X*sin(time), -Y)", "-abs(X - time)/Y"]
+    laws += ["piecewise(X*time, X > Y, cos(time))", "max(X*sin(time), -Y)", "abs(X - time)/Y", "min(X*cos(time), Y)"]
+    laws += ["X*sin(time) + (Y - 2)*cos(time)", "(X*sin(time))*(Y*cos(3*time))", "-(X*sin(time)) + Y"]
     network = read("X = 1; Y = 1\n" + "\n".join(f"X => Y; {law}" for law in laws))
     rates = [reaction.rate for reaction in network.reactions]
-    bounds, drives = ceilings(rates, 2)
-    assert not any(node.has_time for node in ordered(bounds))
-    edges, tops = windows(drives, np.array([0.0, 10.0]), network.parameters)
+    bounds, drives = bounded(rates, 2, {variable(0)})
+    edges, limits = windows(drives, np.array([0.0, 10.0]), network.parameters, firings)
     rng = np.random.default_rng(3)
     times, state = rng.uniform(0, 10, 20_000), rng.uniform(0.1, 5, (20_000, 2))
-    above = Program(bounds)(0, np.hstack([state, tops[np.searchsorted(edges, times) - 1]]), network.parameters)
-    assert (np.abs(Program(rates)(times, state, network.parameters)) <= above * (1 + 1e-15)).all()
+    inputs = np.hstack([state, limits[np.searchsorted(edges, times) - 1]])
+    ceilings, floors = (Program(part)(np.nan, inputs, network.parameters) for part in zip(*bounds, strict=True))
+    values = Program(rates)(times, state, network.parameters)
+    assert (np.abs(values) <= ceilings * (1 + 1e-15)).all()
+    assert ((floors >= 0) & (floors <= np.maximum(values, 0))).all()
+    assert (floors > 0).any(axis=0).all()
+    assert floors[:, 1].mean() > (0.995 if firings else 0.85) * values[:, 1].mean()
+
+
+def test_kept_candidates_come_at_rate_one():
+    """The wait falls from its start with no gap, and its hazard times the chance is 1 at every u."""
+    address = generated(f"{HEADER}\ndef kernel(u, y):\n    y[0], y[1] = candidate(u[0])\n    return 0.0\n", "float64")
+    kernel = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.c_void_p, ctypes.c_void_p)(address)
+
+    def candidates(u):
+        y = np.empty((len(u), 2))
+        for k in range(len(u)):
+            kernel(u[k:].ctypes.data, y[k:].ctypes.data)
+        return y.T
+
+    u = 2 ** -np.random.default_rng(5).uniform(0, 53, 5000)
+    (before, _), (_, chance), (after, _) = (candidates(u * (1 + shift)) for shift in (-1e-6, 0, 1e-6))
+    np.testing.assert_allclose((before - after) / 2e-6, chance, rtol=2e-8)
+    assert chance.min() > 0.96 and chance.max() <= 1
+    joints = 0.5 ** np.arange(1, 53)
+    np.testing.assert_allclose(candidates(joints)[0], candidates(np.nextafter(joints, 0))[0], rtol=2e-15)
+    shortest = candidates(1 - 2.0**-53 * np.arange(1, 2000))[0]
+    assert shortest.min() > 0 and shortest[0] < 2e-15
 
 
 def test_plain_functions_agree_with_numpy():

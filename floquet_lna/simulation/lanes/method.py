@@ -8,14 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from floquet_lna.model.expression import ordered
+from floquet_lna.model.expression import Program, ordered
 from floquet_lna.results import Array
 from floquet_lna.simulation.faults import bad_rate
 from floquet_lna.simulation.jumps import Process, is_whole, never_negative
 from floquet_lna.simulation.kernels import driver, generated
 from floquet_lna.simulation.lanes import layout
 from floquet_lna.simulation.lanes.functions import stand_ins
-from floquet_lna.simulation.lanes.windows import ceilings, windows
+from floquet_lna.simulation.lanes.outcomes import outcomes
+from floquet_lna.simulation.lanes.windows import bounded, windows
 from floquet_lna.simulation.lanes.writer import Sources, write
 from floquet_lna.simulation.status import Status, slices
 
@@ -29,7 +30,7 @@ class Lanes:
     sources: Sources
     constants: Array
     edges: Array
-    ceilings: Array
+    limits: Array
     recorded_at: Array
     operations: int
 
@@ -40,8 +41,6 @@ class Lanes:
         """Fills `out`, [run, time, variable], with runs from `first` on, and reports several times a second."""
         process, edges = self.process, self.edges
         rows = _aligned(self.sources.rows, layout.LANES)
-        inputs = _aligned(layout.CONSTANTS + len(self.constants))
-        inputs[layout.CONSTANTS :] = self.constants
         run, window = np.full(layout.LANES, -1), np.zeros(layout.LANES, np.int64)
         tally, backward = np.array([0, 0, 8]), np.zeros(1 + len(process.jumps), np.int64)
         work = layout.Work(
@@ -50,12 +49,11 @@ class Lanes:
             first=first,
             key=key,
             edges=edges,
-            ceilings=self.ceilings,
+            limits=self.limits,
             recorded_at=self.recorded_at,
             initial=process.state,
-            inputs=inputs,
+            inputs=np.r_[np.zeros(layout.CONSTANTS), self.constants],
             lanes=rows.ravel(),
-            generators=_aligned(2 * layout.LANES).view(np.uint64),
             run=run,
             window=window,
             tally=tally,
@@ -68,7 +66,7 @@ class Lanes:
             if (lane := step(budget)) >= 0:
                 raise bad_rate(process, counts[lane], *edges[window[lane] :][:2])
             busy = run >= 0
-            times = (rows[layout.START] + np.fmin(rows[layout.ELAPSED], rows[layout.WIDTH]))[busy]
+            times = (rows[layout.STOP] - np.fmax(rows[layout.LEFT], 0.0))[busy]
             yield Status(tally[0], tally[1], backward[1:] > 0, times, counts[busy], rows[layout.FIRINGS, busy])
             if tally[0] == len(out) and not busy.any():
                 return
@@ -89,18 +87,22 @@ def plan_lanes(process: Process, start: float, times: Array) -> Lanes | None:
     operations += sum(2 + len(jump.changes) for jump in jumps)
     if operations + variables > _MOST_OPERATIONS or not all(is_whole(c) for jump in jumps for _, c in jump.changes):
         return None
-    if not (bounded := ceilings([jump.rate for jump in jumps if jump.rate.has_time], variables)):
+    rates, varying = [jump.rate for jump in jumps], [jump.rate for jump in jumps if jump.rate.has_time]
+    positive = never_negative(rates, set(range(variables)), process.parameters)
+    if not (found := bounded(varying, variables, positive)):
         return None
-    bounds, drives = bounded
-    if not (table := windows(drives, np.union1d(start, times), process.parameters)):
+    bounds, drives = found
+    pace = np.nansum(np.abs(Program(rates)(start, process.state, process.parameters))) if drives else 0.0
+    if not (table := windows(drives, np.union1d(start, times), process.parameters, pace * (times[-1] - start))):
         return None
-    edges, tops = table
+    edges, limits = table
     if times[0] == start:  # a window of no width records the initial state
-        edges, tops = np.r_[start, edges], np.vstack([tops[:1], tops])
-    recorded_at = np.full(len(tops), -1)
+        edges, limits = np.r_[start, edges], np.vstack([limits[:1], limits])
+    recorded_at = np.full(len(limits), -1)
     recorded_at[np.searchsorted(edges[1:], times)] = np.arange(len(times))
-    rates = [jump.rate for jump in jumps]
-    calls = stand_ins(rates, never_negative(rates, set(range(variables)), process.parameters))
-    sources = write(jumps, bounds, variables, len(drives), calls)
+    steady, timed, band = outcomes(jumps, dict(zip(varying, bounds, strict=True)), variables)
+    if not steady and not timed:
+        return None
+    sources = write(steady, timed, band, len(drives), stand_ins(rates, positive))
     constants = process.values(sources.constants)
-    return Lanes(process, sources, constants, edges, np.ascontiguousarray(tops), recorded_at, operations)
+    return Lanes(process, sources, constants, edges, np.ascontiguousarray(limits), recorded_at, operations)

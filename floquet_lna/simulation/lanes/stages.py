@@ -1,0 +1,63 @@
+"""Turns the lines of a step into loops over the lanes, with the loads and stores that they need.
+
+One long loop would be a single chain of dependent operations, too long for a processor to overlap with the next lanes'.
+So a step is cut into short stages, and each has its own loop.
+"""
+
+from __future__ import annotations
+
+import ast
+import functools
+from collections.abc import Collection, Mapping, Sequence
+
+from floquet_lna.simulation.lanes.layout import LANES
+from floquet_lna.simulation.source import indented
+
+Stage = list[str]
+
+
+class Rows:
+    """Where in `s` each name is kept. The `lasting` ones outlive a step, and `words` are integers."""
+
+    def __init__(self, lasting: Mapping[str, int], words: Collection[str]) -> None:
+        self._lasting, self._rows, self._words = lasting, dict(lasting), words
+
+    @property
+    def height(self) -> int:
+        return len(self._rows)
+
+    def across(self, stages: Sequence[Stage]) -> list[list[str]]:
+        """A loop for each stage. What a later stage reads goes in a new row."""
+        loops, uses = [], [_names(*stage) for stage in stages]
+        for k, (stage, (read, written)) in enumerate(zip(stages, uses, strict=True)):
+            loads = [self._load(name, " + lane") for name in read if name in self._rows]
+            kept = [n for n in written if n in self._lasting or any(n in later for later, _ in uses[k + 1 :])]
+            stores = [self._store(name, " + lane") for name in kept]
+            loops.append([f"for lane in range({LANES}):", *indented([*loads, *stage, *stores])])
+        return loops
+
+    def alone(self, lines: list[str]) -> list[str]:
+        """The lines, for the lane at which `s` points."""
+        read, written = _names(*lines)
+        loads = [self._load(name, "") for name in self._lasting if name in read]
+        return [*loads, *lines, *(self._store(name, "") for name in self._lasting if name in written)]
+
+    def _load(self, name: str, lane: str) -> str:
+        place = f"s[{self._rows[name] * LANES}{lane}]"
+        return f"{name} = as_bits({place})" if name in self._words else f"{name} = {place}"
+
+    def _store(self, name: str, lane: str) -> str:
+        place = f"s[{self._rows.setdefault(name, len(self._rows)) * LANES}{lane}]"
+        return f"{place} = as_float({name})" if name in self._words else f"{place} = {name}"
+
+
+@functools.lru_cache(256)
+def _names(*lines: str) -> tuple[list[str], list[str]]:
+    """The names that the lines read before setting them, and those that they set."""
+    read, written = dict[str, None](), dict[str, None]()
+    for statement in ast.parse("\n".join(lines)).body:
+        names = [node for node in ast.walk(statement) if isinstance(node, ast.Name)]
+        updated = [node.target for node in ast.walk(statement) if isinstance(node, ast.AugAssign)]
+        read |= {n.id: None for n in names if (isinstance(n.ctx, ast.Load) or n in updated) and n.id not in written}
+        written |= {n.id: None for n in names if isinstance(n.ctx, ast.Store)}
+    return list(read), list(written)
