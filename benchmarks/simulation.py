@@ -1,13 +1,12 @@
 """Exact simulation beside its peers: python -m benchmarks.simulation
 
-Speeds are firings a second of processor time on one core, at 201 output times, with compilation left out. Each
-simulator is timed in turn, in several rounds, and its best round counts. The peers do not all report their firings,
-so each is credited with the mean number in one of our runs.
+Speeds are firings a second of processor time on one core, at 201 output times, with compilation left out. A shared
+machine's speed drifts, so the simulators take turns, and a ratio is the median of those within each round. The peers do
+not all report their firings, so each is credited with the mean number in one of our runs.
 """
 
 from __future__ import annotations
 
-import json
 import os
 import platform
 import subprocess
@@ -15,18 +14,23 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 import floquet_lna as fl
 from benchmarks.peers import PEERS, POINTS, Run
 from benchmarks.workloads import Workload, brusselator, forced_brusselator, ring, vilar
 
-ROUNDS = 3
-PEER_SECONDS = 0.5  # in each round
+ROUNDS = 9
+PEER_SECONDS = 0.7  # in each round
+CONTENDER = 0.4  # a peer with less of the fastest's speed in the first round is not timed again
 
 # (workload, runs, the ratio to the fastest peer that is aimed at)
 ROWS = [
@@ -83,24 +87,33 @@ def peer_timers(workload: Workload) -> dict[str, Callable[[], float]]:
     return found
 
 
+def ratio(above: ArrayLike, below: ArrayLike) -> str:
+    ratios = np.divide(above, below)
+    return f"{np.median(ratios):.3g} times" + f" ({ratios.min():.3g} to {ratios.max():.3g})" * (len(ratios) > 1)
+
+
 def compare_row(workload: Workload, runs: int, aim: float) -> None:
-    peers = peer_timers(workload)
-    timers = [partial(ours, workload, runs), *peers.values()]
-    own, *others = np.max([[timer() for timer in timers] for _ in range(ROUNDS)], axis=0) / 1e6
-    print(f"\n{workload.name}, {runs} run{'s' * (runs > 1)} to t = {workload.end:g}: {own:.1f} million a second")
-    for name, speed in zip(peers, others, strict=True):
-        note = f"  (the fastest peer; aim {aim:g})" if speed == max(others) else ""
-        print(f"  {name:22} {speed:7.2f}   ours is {own / speed:7.1f} times{note}", flush=True)
+    timers, own = peer_timers(workload), [ours(workload, runs)]
+    peers = {name: [timer()] for name, timer in timers.items()}
+    contenders = [name for name, speeds in peers.items() if speeds[0] >= CONTENDER * max(peers.values())[0]]
+    for _ in range(ROUNDS - 1):
+        own.append(ours(workload, runs))
+        for name in contenders:
+            peers[name].append(timers[name]())
+    title = f"{workload.name}, {runs} run{'s' * (runs > 1)} to t = {workload.end:g}"
+    print(f"\n{title}: {np.median(own) / 1e6:.1f} million a second (at best {max(own) / 1e6:.1f})")
+    fastest = max(contenders, key=lambda name: np.median(peers[name]))
+    for name, speeds in peers.items():
+        note = f"; the fastest peer, aim {aim:g}" * (name == fastest)
+        print(f"  {name:22} {np.median(speeds) / 1e6:6.2f}   ours is {ratio(own[: len(speeds)], speeds)}{note}")
+    sys.stdout.flush()
 
 
-def child(script: str, text: str = "", **environment: str) -> str:
-    options = {"env": os.environ | environment, "cwd": Path(__file__).parents[1], "check": True, "text": True}
-    return subprocess.run([sys.executable, "-c", script], input=text, stdout=subprocess.PIPE, **options).stdout
-
-
-def short_speeds() -> dict[str, float]:
-    shorter = [(replace(workload, end=workload.end / 4), 128) for workload, _, _ in ROWS[:3]]
-    return {workload.name: max(ours(workload, runs) for _ in range(ROUNDS)) for workload, runs in shorter}
+def in_a_new_process(**environment: str) -> ProcessPoolExecutor:
+    with patch.dict(os.environ, environment):
+        pool = ProcessPoolExecutor(1, get_context("spawn"))
+        pool.submit(os.getpid).result()
+    return pool
 
 
 def avx2_only() -> None:
@@ -108,27 +121,49 @@ def avx2_only() -> None:
     if platform.machine().lower() not in ("x86_64", "amd64"):
         print("  not an x86 processor")
         return
-    script = "import json, benchmarks.simulation as b; print(json.dumps(b.short_speeds()))"
-    narrow = json.loads(child(script, NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES=""))
-    for name, speed in short_speeds().items():
-        print(f"  {name:22} {narrow[name] / 1e6:7.1f}   {narrow[name] / speed:.2f} times", flush=True)
+    with in_a_new_process(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="") as pool:
+        for workload, _, _ in ROWS[:3]:
+            speed = partial(ours, workload, 64)
+            narrow, own = np.transpose([(pool.submit(speed).result(), speed()) for _ in range(ROUNDS)])
+            print(f"  {workload.name:22} {ratio(narrow, own)}", flush=True)
 
 
 def scaling() -> None:
+    """Two processes that share nothing show what the machine allows: two virtual cores may be one real one."""
     print("\nTwo workers against one, by the wall clock (aim 1.8; both cores must be idle)")
-    for workload, runs in [(replace(brusselator(), end=20), 256), (replace(ring(100, 100), end=2), 64)]:
-        speed = partial(ours, workload, runs, clock=time.perf_counter)
-        one, two = np.max([[speed(workers=n) for n in (1, 2)] for _ in range(ROUNDS)], axis=0)
-        print(f"  {workload.name:22} {two / one:.2f} times", flush=True)
+    with in_a_new_process() as first, in_a_new_process() as second:
+        for workload, runs, _ in (ROWS[0], ROWS[3]):
+            speed, rounds = partial(ours, workload, clock=time.perf_counter), []
+            for pool in (first, second):
+                pool.submit(speed, 1).result()
+            for _ in range(ROUNDS):
+                one, two = speed(runs), speed(runs, workers=2)
+                apart = [pool.submit(speed, runs // 2) for pool in (first, second)]
+                rounds.append((one, two, sum(future.result() for future in apart)))
+            one, two, limit = np.transpose(rounds)
+            print(f"  {workload.name:22} {ratio(two, one)}; separate processes give {ratio(limit, one)}", flush=True)
+
+
+def first_ensemble(model: str, cache: str) -> list[float]:
+    command, environment = [sys.executable, "-c", FIRST_ENSEMBLE], os.environ | {"FLOQUET_LNA_CACHE": cache}
+    printed = subprocess.check_output(command, input=model, text=True, env=environment, cwd=Path(__file__).parents[1])
+    return [float(word) for word in printed.split()]
 
 
 def start_up() -> None:
     print("\nSeconds from import to a first ensemble (and to its `counts`, which imports xarray)")
-    for workload, aims in [(brusselator(), (10, 2)), (ring(100, 100), (30, 30))]:
-        with tempfile.TemporaryDirectory() as cache:
-            for case, aim in zip(("empty cache", "second process"), aims, strict=True):
-                made, read = map(float, child(FIRST_ENSEMBLE, workload.antimony, FLOQUET_LNA_CACHE=cache).split())
-                print(f"  {workload.name:22} {case:15} {made:5.1f} ({read:.1f})   aim {aim}", flush=True)
+    models = [
+        ("Brusselator", brusselator().antimony, (10, 2)),
+        ("events and a rate rule", "=> X; 9*z; X = 0; z' = -z; z = 1; at X > 30: X = 0", (10, 2)),
+        ("ring of 200 species", ring(100, 100).antimony, (30, 30)),
+    ]
+    for name, text, aims in models:
+        rounds = []
+        for _ in range(3):
+            with tempfile.TemporaryDirectory() as cache:
+                rounds.append([first_ensemble(text, cache) for _ in aims])
+        for case, aim, (made, read) in zip(("empty cache", "second process"), aims, np.median(rounds, 0), strict=True):
+            print(f"  {name:22} {case:15} {made:5.1f} ({read:.1f})   aim {aim}", flush=True)
 
 
 def main() -> None:

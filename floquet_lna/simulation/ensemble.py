@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _BLOCK_VALUES = 2**22
-_BLOCKS_PER_WORKER = 2
+_BLOCKS_PER_WORKER = 4  # so that a slower core holds the others up only briefly
 
 
 class Ensemble(Result):
