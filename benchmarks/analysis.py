@@ -12,11 +12,11 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
-import psutil
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_discrete_lyapunov
 
 import floquet_lna as fl
+from benchmarks.memory import peak_gigabytes
 from benchmarks.workloads import ring
 
 PAPER = ("forced_brusselator", "willamowski_rossler", "coupled_brusselator")
@@ -68,15 +68,9 @@ def scipy_script():
 def peak_memory(function, *args):
     """Runs in a new process, and gives the seconds and the greatest size in GB at which that was seen."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        process, future, peak = (
-            psutil.Process(pool.submit(os.getpid).result()),
-            pool.submit(_warmed, function, *args),
-            0,
-        )
-        while not future.done():
-            peak = max(peak, process.memory_info().rss)
-            time.sleep(0.02)
-        return future.result(), peak / 1e9
+        pid, future = pool.submit(os.getpid).result(), pool.submit(_warmed, function, *args)
+        gigabytes = peak_gigabytes(pid, future.done)
+        return future.result(), gigabytes
 
 
 def _warmed(function, *args):

@@ -18,7 +18,7 @@ import floquet_lna as fl
 
 # name: (system size, runs) in quick mode, the same in full mode, and the duration recorded
 SIMULATIONS = {
-    "forced": ((20_000, 256), (200_000, 5000), 36.0),
+    "forced": ((20_000, 256), (200_000, 5000), 72.0),
     "eps-0.07": ((40_000, 32), (600_000, 32), 250.0),
     "eps-0.11": ((20_000, 64), (200_000, 64), 150.0),
     "eps-0.15": ((20_000, 64), (200_000, 64), 150.0),

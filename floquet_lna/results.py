@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 if TYPE_CHECKING:
     import xarray as xr
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 
 Array = NDArray[Any]
 

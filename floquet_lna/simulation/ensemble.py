@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _BLOCK_VALUES = 2**22
 _BLOCKS_PER_WORKER = 4  # so that a slower core holds the others up only briefly
+_BLOCKS_PER_THREAD = 16  # where a block neither is sent anywhere nor has lanes to keep full
 
 
 class Ensemble(Result):
@@ -166,7 +167,7 @@ def gillespie(
         "Ask for fewer runs or times.",
     )
     made = plan(network, times, size, seed, split)
-    block, molecules, firings = _block_size(made, shape, cores), np.empty(shape), 0
+    block, molecules, firings = _block_size(made, shape, cores, executor is None), np.empty(shape), 0
     blocks = map_blocks(made, np.asarray, runs, block, workers=workers, executor=executor, progress=progress)
     for number, (part, count) in enumerate(blocks):
         molecules[number * block :][:block] = part
@@ -174,11 +175,12 @@ def gillespie(
     return Ensemble(made, times, size, molecules, firings)
 
 
-def _block_size(made: Plan, shape: tuple[int, int, int], cores: int) -> int:
+def _block_size(made: Plan, shape: tuple[int, int, int], cores: int, local: bool) -> int:
     """Enough blocks to share among the workers, each small in memory, and filling the lanes where those are used."""
     runs, unit = shape[0], LANES if isinstance(made.method, Lanes) else 1
     share = -(-runs // cores)
     if share <= unit:
         return share
-    wanted = share if cores == 1 else -(-share // _BLOCKS_PER_WORKER)
+    blocks = 1 if cores == 1 else _BLOCKS_PER_THREAD if local and unit == 1 else _BLOCKS_PER_WORKER
+    wanted = -(-share // blocks)
     return unit * max(1, min(-(-wanted // unit), _BLOCK_VALUES // (unit * shape[1] * max(shape[2], 1))))
