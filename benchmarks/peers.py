@@ -26,7 +26,7 @@ def roadrunner(workload: Workload) -> Run:
     return run
 
 
-def rebop(workload: Workload, sparse: bool = False) -> Run | None:
+def rebop(workload: Workload, sparse: bool | None = None) -> Run | None:
     """It has no rates that depend on time. Its mass action takes X (X - 1) for X X, which differs by 1 in X."""
     import rebop
 

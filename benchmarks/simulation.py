@@ -32,13 +32,13 @@ ROUNDS = 9
 PEER_SECONDS = 0.7  # in each round
 CONTENDER = 0.4  # a peer with less of the fastest's speed in the first round is not timed again
 
-# (workload, runs, the ratio to the fastest peer that is aimed at)
+# (workload, runs, the ratio that is aimed at, the peer for which that aim was set)
 ROWS = [
-    (brusselator(), 256, 10),
-    (forced_brusselator(), 256, 25),
-    (vilar(), 256, 20),
-    (ring(100, 100), 256, 4),
-    (replace(brusselator(), end=1000), 1, 1.2),
+    (brusselator(), 256, 10, "rebop"),
+    (forced_brusselator(), 256, 25, "COPASI"),
+    (vilar(), 256, 20, "rebop"),
+    (ring(100, 100), 256, 4, "bngsim"),
+    (replace(brusselator(), end=1000), 1, 1.2, "rebop"),
 ]
 
 FIRST_ENSEMBLE = """
@@ -92,10 +92,10 @@ def ratio(above: ArrayLike, below: ArrayLike) -> str:
     return f"{np.median(ratios):.3g} times" + f" ({ratios.min():.3g} to {ratios.max():.3g})" * (len(ratios) > 1)
 
 
-def compare_row(workload: Workload, runs: int, aim: float) -> None:
+def compare_row(workload: Workload, runs: int, aim: float, rival: str) -> None:
     timers, own = peer_timers(workload), [ours(workload, runs)]
     peers = {name: [timer()] for name, timer in timers.items()}
-    contenders = [name for name, speeds in peers.items() if speeds[0] >= CONTENDER * max(peers.values())[0]]
+    contenders = [name for name in peers if name == rival or peers[name][0] >= CONTENDER * max(peers.values())[0]]
     for _ in range(ROUNDS - 1):
         own.append(ours(workload, runs))
         for name in contenders:
@@ -104,7 +104,7 @@ def compare_row(workload: Workload, runs: int, aim: float) -> None:
     print(f"\n{title}: {np.median(own) / 1e6:.1f} million a second (at best {max(own) / 1e6:.1f})")
     fastest = max(contenders, key=lambda name: np.median(peers[name]))
     for name, speeds in peers.items():
-        note = f"; the fastest peer, aim {aim:g}" * (name == fastest)
+        note = f"; aim {aim:g}" * (name == rival) + "; the fastest peer" * (name == fastest)
         print(f"  {name:22} {np.median(speeds) / 1e6:6.2f}   ours is {ratio(own[: len(speeds)], speeds)}{note}")
     sys.stdout.flush()
 
@@ -122,7 +122,7 @@ def avx2_only() -> None:
         print("  not an x86 processor")
         return
     with in_a_new_process(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="") as pool:
-        for workload, _, _ in ROWS[:3]:
+        for workload, *_ in ROWS[:3]:
             speed = partial(ours, workload, 64)
             narrow, own = np.transpose([(pool.submit(speed).result(), speed()) for _ in range(ROUNDS)])
             print(f"  {workload.name:22} {ratio(narrow, own)}", flush=True)
@@ -132,7 +132,7 @@ def scaling() -> None:
     """Two processes that share nothing show what the machine allows: two virtual cores may be one real one."""
     print("\nTwo workers against one, by the wall clock (aim 1.8; both cores must be idle)")
     with in_a_new_process() as first, in_a_new_process() as second:
-        for workload, runs, _ in (ROWS[0], ROWS[3]):
+        for workload, runs, *_ in (ROWS[0], ROWS[3]):
             speed, rounds = partial(ours, workload, clock=time.perf_counter), []
             for pool in (first, second):
                 pool.submit(speed, 1).result()
