@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 
@@ -35,6 +36,11 @@ class SimulationError(FloquetLNAError):
 
 class FloquetLNAWarning(UserWarning):
     """A result is given, with a limit that the user should know of."""
+
+
+def listed(names: Sequence[str], most: int = 10) -> str:
+    """Names for a message or a summary, with a count of those that are left out."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
 
 
 def warn(message: str) -> None:

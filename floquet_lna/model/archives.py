@@ -12,7 +12,7 @@ import zlib
 from typing import IO
 from urllib.parse import unquote
 
-from floquet_lna.errors import ModelError
+from floquet_lna.errors import ModelError, listed
 from floquet_lna.model import limits
 from floquet_lna.model.decoding import decode, tidy
 from floquet_lna.model.xml_tree import parse_xml
@@ -72,7 +72,7 @@ class Archive:
             raise ModelError(f"the archive {self.name} holds no SBML or Antimony model.")
         if len(chosen) > 1:
             raise ModelError(
-                f"the archive {self.name} holds several models and no single master: {', '.join(chosen[:20])}. "
+                f"the archive {self.name} holds several models and no single master: {listed(chosen, 20)}. "
                 "Unpack the one you want, or mark it as master in manifest.xml."
             )
         return chosen[0]

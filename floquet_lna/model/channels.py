@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from floquet_lna.errors import ModelError, UnsupportedModelError
+from floquet_lna.errors import ModelError, UnsupportedModelError, listed
 from floquet_lna.model.expression import Expr
 from floquet_lna.model.network import Network, Terms, net_changes
 from floquet_lna.model.splitting import split_laws
@@ -59,6 +59,5 @@ def _checked(split: Mapping[str, bool] | None, network: Network) -> Mapping[str,
         raise TypeError('split maps reaction ids to True or False, as in split={"J1": False}')
     ids = [reaction.id for reaction in network.reactions]
     if unknown := [name for name in split if name not in ids]:
-        known = ", ".join(ids[:12]) + (", ..." if len(ids) > 12 else "")
-        raise ModelError(f"split names {unknown[0]!r}, which is not a reaction. The model has {known or 'none'}.")
+        raise ModelError(f"split names {unknown[0]!r}, which is not a reaction. The model has {listed(ids) or 'none'}.")
     return split

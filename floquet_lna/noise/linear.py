@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from floquet_lna.errors import NoCycleError, UnsupportedModelError, warn
+from floquet_lna.errors import NoCycleError, UnsupportedModelError, listed, warn
 from floquet_lna.model.loading import ModelLike, read
 from floquet_lna.model.network import Network
 from floquet_lna.noise.comparison import Comparison, compare
@@ -372,7 +372,7 @@ class LinearNoise(Result):
                         )
                     )
         if self.split:
-            rows.append(("split reactions", ", ".join(self.split[:12]) + ", ..." * (len(self.split) > 12)))
+            rows.append(("split reactions", listed(self.split)))
         kind = (
             "a steady state" if self.cycle is None else "a forced cycle" if self.cycle.forced else "an autonomous cycle"
         )

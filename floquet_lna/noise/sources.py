@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from floquet_lna.errors import UnsupportedModelError, warn
+from floquet_lna.errors import UnsupportedModelError, listed, warn
 from floquet_lna.model.channels import channels
 from floquet_lna.model.expression import Program, indices
 from floquet_lna.orbit.coordinates import Coordinates
@@ -78,8 +78,7 @@ class Sources:
             )
 
     def _named(self, chosen: Array) -> str:
-        ids = list(dict.fromkeys(self.reactions[self.channels[k].reaction] for k in np.flatnonzero(chosen)))
-        return ", ".join(ids[:6]) + ", ..." * (len(ids) > 6)
+        return listed(list(dict.fromkeys(self.reactions[self.channels[k].reaction] for k in np.flatnonzero(chosen))))
 
 
 def check_events(orbit: Orbit, sources: Sources, frame: str) -> None:

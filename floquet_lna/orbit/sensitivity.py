@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from floquet_lna.errors import FloquetLNAError, warn
+from floquet_lna.errors import FloquetLNAError, listed, warn
 from floquet_lna.model.expression import indices
 from floquet_lna.model.network import Network
 from floquet_lna.orbit.attractor import posed
@@ -59,6 +59,6 @@ def warn_of_past_readers(model: Network, names: Iterable[str], orbit: Orbit | No
         read |= {model.parameter_ids[i] for i in indices(spent, "par")}
     if shared := sorted(read & set(names)):
         warn(
-            f"{', '.join(shared[:6])}{', ...' * (len(shared) > 6)} set other values once, by an initial assignment or "
+            f"{listed(shared)} set other values once, by an initial assignment or "
             "a one-off event. Those values are held as they are. Use an assignment rule for one that should follow."
         )

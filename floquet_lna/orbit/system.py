@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from floquet_lna.errors import ModelError
+from floquet_lna.errors import ModelError, listed
 from floquet_lna.model.derivatives import Jacobian
 from floquet_lna.model.expression import (
     RELATIONS,
@@ -255,8 +255,7 @@ class System:
         return rows + [("absent", f"{self.names(absent)}: held at 0, as nothing can produce them")] * bool(absent)
 
     def names(self, which: Iterable[int]) -> str:
-        ids = [self.network.variables[i].id.removeprefix(HIDDEN) for i in sorted(which)]
-        return ", ".join(ids[:8]) + (f" and {len(ids) - 8} more" if len(ids) > 8 else "")
+        return listed([self.network.variables[i].id.removeprefix(HIDDEN) for i in sorted(which)])
 
     @cached_property
     def absent(self) -> set[int]:

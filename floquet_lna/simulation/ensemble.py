@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from floquet_lna.errors import listed
 from floquet_lna.model.expression import Expr, Program, parameter, substitute, variable
 from floquet_lna.model.loading import ModelLike, read
 from floquet_lna.model.network import HIDDEN, HasNetwork, Network, Quantity
@@ -111,16 +112,12 @@ class Ensemble(Result):
         rows = [
             ("runs", f"{len(self._molecules):,}"),
             ("times", f"{len(self.times):,} from {self.times[0]:g} to {self.times[-1]:g}"),
-            ("species", _listed(names)),
+            ("species", listed(names)),
             ("system size", f"{self.system_size:g}"),
             ("firings", f"{self.firings:,}"),
             ("seed", str(self.seed)),
         ]
-        return f"Exact simulation of {self.network.name}", rows + [("split", _listed(split))] * bool(split)
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:10]) + (f" and {len(names) - 10} more" if len(names) > 10 else "")
+        return f"Exact simulation of {self.network.name}", rows + [("split", listed(split))] * bool(split)
 
 
 def _shown(network: Network) -> list[Quantity]:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from floquet_lna.errors import SimulationError, warn
+from floquet_lna.errors import SimulationError, listed, warn
 from floquet_lna.model.network import Network
 from floquet_lna.parallel import checkpoint, run_tasks
 from floquet_lna.results import Array, grid
@@ -98,8 +98,8 @@ def map_blocks(
         yield answer, firings
     if names := [plan.process.jumps[j].channel.id for j in np.flatnonzero(backward)]:
         warn(
-            f"the law of {', '.join(names[:8])}{', ...' * (len(names) > 8)} turned negative and is not split into a "
-            "forward and a backward term. It fired in the direction of its sign, so its noise is a lower bound. "
+            f"the law of {listed(names)} turned negative and is not split into a forward and a backward term. "
+            "It fired in the direction of its sign, so its noise is a lower bound. "
             "Write it as two irreversible reactions."
         )
 

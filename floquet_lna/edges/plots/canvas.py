@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from floquet_lna.edges.text import one_line
+from floquet_lna.errors import listed
 from floquet_lna.model.network import Network
 from floquet_lna.results import Array
 
@@ -111,8 +112,7 @@ def chosen(species: Species, available: Sequence[str], ranked: Sequence[str], mo
     names = [species] if isinstance(species, str) else list(species)
     if not names or any(name not in available for name in names):
         wrong = next((name for name in names if name not in available), names)
-        known = ", ".join(available[:30]) + ", ..." * (len(available) > 30)
-        raise ValueError(f"species must be among {known}, not {wrong!r}")
+        raise ValueError(f"species must be among {listed(available, 30)}, not {wrong!r}")
     return names
 
 

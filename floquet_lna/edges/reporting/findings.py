@@ -9,6 +9,7 @@ import numpy as np
 
 from floquet_lna.edges.analysis import Analysis
 from floquet_lna.edges.plots.canvas import Names
+from floquet_lna.errors import listed
 from floquet_lna.noise.comparison import Comparison
 from floquet_lna.noise.linear import LinearNoise
 from floquet_lna.orbit.cycle import LimitCycle
@@ -128,7 +129,7 @@ def _largest(terms: xr.DataArray, names: Names) -> str:
     tied = [names.with_id(name) for name in terms.reaction.values[shares > shares.max() * (1 - 1e-4)].tolist()]
     if len(tied) == 1:
         return f"the reaction {tied[0]}, with {shares.max():.0%}"
-    return f"a tie between the reactions {', '.join(tied[:4])}{', ...' * (len(tied) > 4)}, with {shares.max():.0%} each"
+    return f"a tie between the reactions {listed(tied, 4)}, with {shares.max():.0%} each"
 
 
 def _comparison(comparison: Comparison) -> str:
