@@ -29,10 +29,11 @@ from benchmarks.peers import PEERS, POINTS, Run
 from benchmarks.workloads import Workload, brusselator, forced_brusselator, ring, vilar
 
 ROUNDS = 9
+WALL_ROUNDS = 31  # the wall clock, on two cores, scatters far more than processor time on one
 PEER_SECONDS = 0.7  # in each round
 CONTENDER = 0.4  # a peer with less of the fastest's speed in the first round is not timed again
 
-# (workload, runs, the ratio that is aimed at, the peer for which that aim was set)
+# (workload, runs, the ratio that is aimed at, the peer that the aim is held against)
 ROWS = [
     (brusselator(), 256, 10, "rebop"),
     (forced_brusselator(), 256, 25, "COPASI"),
@@ -136,7 +137,7 @@ def scaling() -> None:
             speed, rounds = partial(ours, workload, clock=time.perf_counter), []
             for pool in (first, second):
                 pool.submit(speed, 1).result()
-            for _ in range(ROUNDS):
+            for _ in range(WALL_ROUNDS):
                 one, two = speed(runs), speed(runs, workers=2)
                 apart = [pool.submit(speed, runs // 2) for pool in (first, second)]
                 rounds.append((one, two, sum(future.result() for future in apart)))
