@@ -6,7 +6,6 @@ import itertools
 import numbers
 import queue
 import sys
-import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -74,7 +73,7 @@ def run_tasks(
             yield from _collect(lambda i: submit(function, tasks[i]), len(tasks), size, ordered, bar)
         elif count <= 1:
             for i, task in enumerate(tasks):
-                answer = bar.watch(i, function, task)
+                answer = bar.watch(i, function, task, draws=True)
                 bar.finish(i)
                 yield i, answer
         elif processes:
@@ -170,7 +169,10 @@ def _collect(
 
 
 class _Progress:
-    """The share of the work that is done, and the signal that tells this process's tasks to stop."""
+    """The share of the work that is done, and the signal that tells this process's tasks to stop.
+
+    Only the caller's thread draws, and no thread waits for another. So Ctrl-C cannot strand one behind a lock.
+    """
 
     def __init__(self, total: int, show: bool | None, label: str) -> None:
         self._total, self._label = total, label
@@ -179,7 +181,6 @@ class _Progress:
         self._under_way: dict[int, float] = {}
         self._bar: Any = None
         self._closed = False
-        self._lock = threading.RLock()
         self._outer = _reporter.get()
 
     def __enter__(self) -> _Progress:
@@ -187,46 +188,43 @@ class _Progress:
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._closed = True
-            if self._bar is not None:
-                self._bar.close()
+        self._closed = True
+        if self._bar is not None:
+            self._bar.close()
 
-    def watch(self, position: int, function: Callable[[Task], Answer], task: Task) -> Answer:
+    def watch(self, position: int, function: Callable[[Task], Answer], task: Task, *, draws: bool = False) -> Answer:
         """Runs a task with its checkpoints directed here."""
-        token = _reporter.set(partial(self._report, position))
+        token = _reporter.set(partial(self._report, position, draws))
         try:
             return function(task)
         finally:
             _reporter.reset(token)
 
-    def _report(self, position: int, fraction: float) -> None:
-        with self._lock:
-            if self._closed:
-                raise CancelledError
-            self._under_way[position] = fraction
+    def _report(self, position: int, draws: bool, fraction: float) -> None:
+        if self._closed:
+            raise CancelledError
+        self._under_way[position] = fraction
+        if draws:
             self.draw()
 
     def finish(self, position: int) -> None:
-        with self._lock:
-            self._under_way.pop(position, None)
-            self._finished += 1
-            self.draw()
+        self._under_way.pop(position, None)
+        self._finished += 1
+        self.draw()
 
     def draw(self) -> None:
-        with self._lock:
-            share = min(1.0, (self._finished + sum(self._under_way.values())) / max(self._total, 1))
-            if self._outer:  # this work is itself a task, whose caller has the bar
-                self._outer(share)
-            elif self._bar is not None:
-                self._bar.update(share - self._bar.n)
-            elif time.monotonic() >= self._show_from and sys.stderr is not None:
-                self._bar = _new_bar(self._label, share)
+        share = min(1.0, (self._finished + sum(self._under_way.copy().values())) / max(self._total, 1))
+        if self._outer:  # this work is itself a task, whose caller has the bar
+            self._outer(share)
+        elif self._bar is not None:
+            self._bar.update(share - self._bar.n)
+        elif time.monotonic() >= self._show_from and sys.stderr is not None:
+            self._bar = _new_bar(self._label, share)
 
 
 def _new_bar(label: str, share: float) -> Any:
-    from tqdm import tqdm
+    from floquet_lna.bar import Bar
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
     pause = _POLL_SECONDS if sys.stderr.isatty() else _QUIET_SECONDS
-    return tqdm(desc=label, total=1.0, initial=share, bar_format=layout, mininterval=pause, miniters=0, leave=False)
+    return Bar(desc=label, total=1.0, initial=share, bar_format=layout, mininterval=pause, miniters=0, leave=False)

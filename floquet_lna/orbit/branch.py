@@ -33,7 +33,7 @@ def follow(model: ModelLike | LimitCycle, parameter: str, stop: float, *, progre
     A branch that cannot reach `stop`, or that Ctrl-C interrupts, holds what was found and says why in `ending`.
     `progress` is whether to show a bar on standard error; by default only for work that lasts.
     """
-    from tqdm import tqdm
+    from floquet_lna.bar import Bar
 
     network = model._model if isinstance(model, LimitCycle) else read(model)
     index = network.parameter_index(parameter)
@@ -44,7 +44,7 @@ def follow(model: ModelLike | LimitCycle, parameter: str, stop: float, *, progre
     _check_smooth(cycle, parameter, (network.parameters[index] * 3 + stop * 2**0.5) / (3 + 2**0.5))
     walk = Walk(cycle._orbit, cycle._problem, index, float(stop))
     form = "following: {percentage:3.0f}%|{bar}| {elapsed}"
-    with tqdm(
+    with Bar(
         total=1.0, bar_format=form, file=sys.stderr, leave=False, disable=progress is False, delay=0 if progress else 2
     ) as bar:
         try:

@@ -74,6 +74,32 @@ def test_the_bar_goes_to_standard_error(progress, capsys):
     assert (out, "simulating" in err) == ("", progress)
 
 
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_while_the_bar_is_drawn_leaves_no_thread_waiting(workers):
+    script = f"""import io, sys, threading, time, tqdm
+from floquet_lna.parallel import checkpoint, run_tasks
+
+class Terminal(io.StringIO):
+    def write(self, text):
+        if "%" in text and threading.current_thread() is threading.main_thread():
+            time.sleep(0.1)
+            raise KeyboardInterrupt
+
+def endless(_):
+    while True:
+        time.sleep(0.05)
+        checkpoint(0.5)
+
+sys.stderr = Terminal()
+try:
+    list(run_tasks(endless, [0, 1], workers={workers}))
+except KeyboardInterrupt:
+    later = threading.Thread(target=lambda: print(sum(tqdm.trange(5))))
+    later.start()
+    later.join()"""
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=30).stdout.split() == [b"10"]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs SIGINT")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_ends_a_simulation_that_would_take_hours(workers):
