@@ -9,7 +9,19 @@ from typing import Any
 import numpy as np
 
 from floquet_lna.expressions.derivatives import gradients
-from floquet_lna.expressions.graph import RELATIONS, ROUNDINGS, TIME, ZERO, Expr, Program, apply, constant, ordered
+from floquet_lna.expressions.graph import (
+    RELATIONS,
+    ROUNDINGS,
+    TIME,
+    ZERO,
+    Expr,
+    Program,
+    apply,
+    constant,
+    ordered,
+    substitute,
+    variable,
+)
 from floquet_lna.expressions.intervals import enclose
 from floquet_lna.support.arrays import Array
 
@@ -19,6 +31,7 @@ _FLAT = 1e-3  # of an input's size: a variation that needs no resolving
 _NARROWEST = 1e-12  # of the time: a cell this narrow holds a jump
 _NARROWEST_AT_ZERO = 1e-30
 _STEPS = (*RELATIONS, *ROUNDINGS, "and", "or", "not")
+_ARITHMETIC = ("time", "add", "sub", "mul", "div", "neg")
 _WITH_POLES = ("factorial", "tan")
 _INSIDE = np.array([0.19, 0.41, 0.73])  # shares of a cell, in no simple ratio to a period that divides it
 _TIGHTEN_FROM = 64  # cells, from which a second bound is worth its cost
@@ -28,6 +41,20 @@ def outermost(roots: Sequence[Expr], wanted: Callable[[Expr], bool]) -> list[Exp
     """The largest parts of the expressions that are `wanted`."""
     parts = [*roots, *(a for node in ordered(roots) if not wanted(node) for a in node.args)]
     return [part for part in dict.fromkeys(parts) if wanted(part)]
+
+
+@lru_cache(maxsize=16)
+def wave_frequency(inputs: tuple[Expr, ...]) -> Expr | None:
+    """ω, if the inputs feel time only through sines and cosines of ωt + constant. They then have the period 2π/ω."""
+    waves = [node for node in ordered(inputs) if node.has_time and node.op in ("sin", "cos")]
+    angles = [wave.args[0] for wave in waves]
+    if any(node.has_time and node.op not in _ARITHMETIC for node in ordered(angles)):
+        return None
+    if any(rest.has_time for rest in substitute(inputs, dict.fromkeys(waves, variable(0)))):
+        return None
+
+    frequency, *others = {slopes.get(0, ZERO) for slopes in gradients(angles, [TIME])}
+    return None if others or frequency.has_time else frequency
 
 
 def resolving_cells(inputs: Sequence[Expr], cells: Array, state: Array, parameters: Any) -> Array:

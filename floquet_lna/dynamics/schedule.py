@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floquet_lna.dynamics.inputs import outermost, resolving_cells
+from floquet_lna.dynamics.inputs import outermost, resolving_cells, wave_frequency
 from floquet_lna.dynamics.system import System
-from floquet_lna.expressions.graph import Expr, apply, indices
+from floquet_lna.expressions.graph import Expr, Program, apply, indices
 from floquet_lna.expressions.intervals import switches, switching_times
 from floquet_lna.support.arrays import Array
 
 _SHORTEST = 1e-12  # of the time: jumps closer than this are one
 _ONE_SCALE = 16  # the ratio of the widest cell to the narrowest, beyond which a restart costs less than short steps
+_MOST_OF_A_PERIOD = 0.9  # a shorter run may see only a small part of a wave's range, which it resolves more finely
+_SLOWEST_WAVE = 1e-100  # keeps the period finite
 
 
 class Stretch(NamedTuple):
@@ -29,27 +31,22 @@ class Schedule:
 
     def __init__(self, system: System, parameters: Array) -> None:
         self._parameters = parameters
-        moving = set(system.moving)
-
-        def timed(node: Expr) -> bool:
-            return node.has_time and not indices([node]) & moving
-
         network = system.network
-        rates = [r.rate for r in network.reactions] + [rate for _, rate in network.rate_rules]
-        self._inputs = outermost([e for e in rates + system.plain_guards if e.has_time], timed)
-
-        guards = [
-            apply("floor", guard) if is_floor else apply("eq", guard, 0)
-            for guard, is_floor in zip(system.plain_guards, system.is_floor, strict=True)
-            if not indices([guard]) & moving
-        ]
-        self._switches = [switch for switch in switches(self._inputs + guards) if switch.has_time]
+        rates = (*(r.rate for r in network.reactions), *(rate for _, rate in network.rate_rules))
+        self._inputs, self._switches = _timed_parts(
+            rates, tuple(system.plain_guards), tuple(system.is_floor), frozenset(system.moving)
+        )
         self.variables = sorted(indices(self._inputs + self._switches))
 
     def stretches(self, start: float, stop: float, state: Array) -> list[Stretch]:
         """From `start` to `stop`, the stretches within which the inputs are smooth and of one scale."""
         if not self._inputs and not self._switches:
             return [Stretch(stop, stop, 0.0)]
+
+        if not self._switches:
+            period, max_step = _even_wave(self._inputs, *self._felt_by(self._inputs, state))
+            if stop - start > _MOST_OF_A_PERIOD * period:
+                return [Stretch(stop, stop, max_step)]
 
         jumps = self._jumps(start, stop, state)
         cells = np.concatenate([[start], jumps.ravel(), [stop]]).reshape(-1, 2)
@@ -64,9 +61,48 @@ class Schedule:
 
     def _jumps(self, start: float, stop: float, state: Array) -> Array:
         """[jump, before and after]. A fit often changes the height of an input, and seldom when it switches."""
-        felt_state = _felt(state, indices(self._switches))
-        felt_parameters = _felt(self._parameters, indices(self._switches, "par"))
-        return _remembered_jumps(tuple(self._switches), float(start), float(stop), felt_state, felt_parameters)
+        return _remembered_jumps(self._switches, float(start), float(stop), *self._felt_by(self._switches, state))
+
+    def _felt_by(self, parts: tuple[Expr, ...], state: Array) -> tuple[tuple[float, ...], tuple[float, ...]]:
+        """The state and the parameters, as keys that differ only where `parts` can tell."""
+        return _felt(state, indices(parts)), _felt(self._parameters, indices(parts, "par"))
+
+
+@lru_cache(maxsize=16)
+def _timed_parts(
+    rates: tuple[Expr, ...], guards: tuple[Expr, ...], is_floor: tuple[bool, ...], moving: frozenset[int]
+) -> tuple[tuple[Expr, ...], tuple[Expr, ...]]:
+    """The inputs and the switches that depend on time, and on nothing that is `moving`."""
+
+    def timed(node: Expr) -> bool:
+        return node.has_time and not indices([node]) & moving
+
+    inputs = outermost([e for e in rates + guards if e.has_time], timed)
+    steps = [
+        apply("floor", guard) if rounds else apply("eq", guard, 0)
+        for guard, rounds in zip(guards, is_floor, strict=True)
+        if not indices([guard]) & moving
+    ]
+    return tuple(inputs), tuple(switch for switch in switches(inputs + steps) if switch.has_time)
+
+
+@lru_cache(maxsize=16)
+def _even_wave(
+    inputs: tuple[Expr, ...], state: tuple[float, ...], parameters: tuple[float, ...]
+) -> tuple[float, float]:
+    """The period of smooth inputs that are waves of one scale, and the longest step in it. For others both are inf.
+
+    One period then stands for all, so that a long run need not examine each.
+    """
+    frequency = wave_frequency(inputs)
+    value = 0.0 if frequency is None else abs(float(Program([frequency])(0.0, state, parameters)[0]))
+    if not _SLOWEST_WAVE < value < np.inf:
+        return np.inf, np.inf
+
+    period = 2 * np.pi / value
+    cells = resolving_cells(inputs, np.array([[0.0, period]]), np.array(state), np.array(parameters))
+    first, *others = _merged(cells.tolist(), period)
+    return (np.inf, np.inf) if others else (period, first.max_step)
 
 
 def _felt(values: Array, used: Collection[int]) -> tuple[float, ...]:

@@ -35,6 +35,8 @@ class Tolerances:
     @property
     def peak(self) -> Array:
         """The largest size that each variable has had, or a guess for one that has always been zero."""
+        if (self._seen > 0).all():
+            return self._seen.copy()
         sizes = self._seen[self.system.moving]
         return np.where(self._seen > 0, self._seen, sizes[sizes > 0].min() if sizes.any() else 1.0)
 
@@ -66,6 +68,8 @@ class Tolerances:
         moving = self.system.moving
         may_dip = states.min(axis=0) < _DIP * np.maximum(states.max(axis=0), self._recent)
         suspects = [i for i in moving if may_dip[i] and not self._signed[i] and i not in self._examined]
+        if not suspects:
+            return False
         low, signed = self._low_and_signed(states, suspects)
         lingers = (low[1:] & low[:-1] & ~signed[1:] & (states[1:, suspects] != 0)).any(axis=0)
         if not lingers.any():

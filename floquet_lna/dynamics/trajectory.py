@@ -136,7 +136,7 @@ class Trajectory:
         self._chunk = int(np.clip(2 * (len(times) if crossed else self._chunk), *_CHUNK_RANGE))
 
         self.time = times[-1]
-        self.state = states[-1]
+        self.state = states[-1].copy()
         if not crossed and not interrupted and self.time >= end - _NO_TIME * abs(end):
             self._stretches.popleft()
             self.time = stretch.restart
@@ -246,6 +246,9 @@ def joined(pieces: list[Piece]) -> list[Piece]:
             times = np.concatenate([part.times for part in pieces[start : k + 1]])
             states = np.concatenate([part.states for part in pieces[start : k + 1]])
             distinct = np.append(np.diff(times) > _SAME_SAMPLE * abs(times[1:]), True)
-            result.append(replace(piece, times=times[distinct], states=states[distinct]))
+            if not distinct.all():
+                times = times[distinct]
+                states = np.asfortranarray(states[distinct])
+            result.append(replace(piece, times=times, states=states))
             start = k + 1
     return result

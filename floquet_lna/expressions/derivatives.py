@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -73,11 +74,17 @@ def gradients(roots: Sequence[Expr], leaves: Sequence[Expr]) -> list[dict[int, E
     return [found[root] for root in roots]
 
 
+@lru_cache(maxsize=16)
+def _entries(roots: tuple[Expr, ...], leaves: tuple[Expr, ...]) -> tuple[tuple[int, int, Expr], ...]:
+    """(root, leaf, derivative). They are remembered, since a scan or a fit changes only the constants."""
+    return tuple((i, j, slope) for i, row in enumerate(gradients(roots, leaves)) for j, slope in row.items())
+
+
 class Jacobian:
     """Evaluates the derivatives of expressions with respect to leaves, as [..., expression, leaf]."""
 
     def __init__(self, roots: Sequence[Expr], leaves: Sequence[Expr]) -> None:
-        entries = [(i, j, slope) for i, row in enumerate(gradients(roots, leaves)) for j, slope in row.items()]
+        entries = _entries(tuple(roots), tuple(leaves))
         self.shape = (len(roots), len(leaves))
         self.rows = np.array([i for i, _, _ in entries], dtype=int)
         self.columns = np.array([j for _, j, _ in entries], dtype=int)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -62,6 +63,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 RELATIONS = ("lt", "le", "eq")
 ROUNDINGS = ("floor", "trunc")
+
+_REMEMBERED = 128  # sets of expressions: about what one analysis walks, and the next with other constants walks again
 
 _interned: weakref.WeakValueDictionary[tuple[Any, ...], Expr] = weakref.WeakValueDictionary()
 _lock = threading.RLock()
@@ -200,9 +203,14 @@ def total(terms: Iterable[Expr]) -> Expr:
 
 def ordered(roots: Iterable[Expr]) -> list[Expr]:
     """Every node under `roots`, once, each after its arguments. The order depends on the structure alone."""
+    return list(_ordered(tuple(roots)))
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _ordered(roots: tuple[Expr, ...]) -> tuple[Expr, ...]:
     seen: set[Expr] = set()
     nodes: list[Expr] = []
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack = [(root, False) for root in reversed(roots)]
     while stack:
         node, expanded = stack.pop()
         if expanded:
@@ -211,12 +219,12 @@ def ordered(roots: Iterable[Expr]) -> list[Expr]:
             seen.add(node)
             stack.append((node, True))
             stack.extend((a, False) for a in reversed(node.args) if a not in seen)
-    return nodes
+    return tuple(nodes)
 
 
 def indices(roots: Iterable[Expr], leaf: str = "var") -> set[int]:
     """The variables (or with leaf="par" the parameters) that the expressions mention."""
-    return {node.index for node in ordered(roots) if node.op == leaf}
+    return {node.index for node in _ordered(tuple(roots)) if node.op == leaf}
 
 
 def rewrite(roots: Sequence[Expr], rule: Callable[[Expr, tuple[Expr, ...]], Expr | None]) -> list[Expr]:
@@ -242,12 +250,14 @@ class Program:
 
     def __init__(self, roots: Sequence[Expr]) -> None:
         self.roots = tuple(roots)
-        nodes = ordered(roots)
+        nodes = ordered(self.roots)
         position = {node: i for i, node in enumerate(nodes)}
-        self._size = len(nodes)
-        self._leaves = [(i, node) for i, node in enumerate(nodes) if not node.args]
+        self._constants = [node.value if node.op == "const" else None for node in nodes]
+        self._variables = [(i, node.index) for i, node in enumerate(nodes) if node.op == "var"]
+        self._parameters = [(i, node.index) for i, node in enumerate(nodes) if node.op == "par"]
+        self._time = position.get(TIME)
         self._steps = [(i, OPERATIONS[n.op], [position[a] for a in n.args]) for i, n in enumerate(nodes) if n.args]
-        self._outputs = [position[root] for root in roots]
+        self._outputs = [position[root] for root in self.roots]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.roots,)
@@ -255,20 +265,26 @@ class Program:
     def __call__(self, time: Any, state: Any, parameters: Any) -> np.ndarray:
         """`time` is [...], `state` [..., variable] and `parameters` [parameter]; the result is [..., expression]."""
         state = np.asarray(state, dtype=float)
-        values: list[Any] = [None] * self._size
-        for i, leaf in self._leaves:
-            if leaf.op == "var":
-                values[i] = state[..., leaf.index]
-            elif leaf.op == "par":
-                values[i] = parameters[leaf.index]
-            else:
-                values[i] = time if leaf is TIME else leaf.value
+        values: list[Any] = self._constants.copy()
+        for i, index in self._variables:
+            values[i] = state[..., index]
+        for i, index in self._parameters:
+            values[i] = parameters[index]
+        if self._time is not None:
+            values[self._time] = time
 
-        with np.errstate(all="ignore"):
-            for i, function, args in self._steps:
-                values[i] = function(*[values[a] for a in args])
+        if self._steps:
+            with np.errstate(all="ignore"):
+                for i, function, args in self._steps:
+                    if len(args) == 2:  # nearly all, and worth sparing a list
+                        values[i] = function(values[args[0]], values[args[1]])
+                    else:
+                        values[i] = function(*[values[a] for a in args])
 
-        result = np.empty((len(self._outputs), *np.broadcast_shapes(np.shape(time), state.shape[:-1])))
+        shape = state.shape[:-1]
+        if not isinstance(time, float) and np.shape(time) != shape:
+            shape = np.broadcast_shapes(np.shape(time), shape)
+        result = np.empty((len(self._outputs), *shape))
         for row, i in enumerate(self._outputs):
             result[row] = values[i]
-        return result.transpose(*range(1, result.ndim), 0)
+        return result.transpose(*range(1, result.ndim), 0) if shape else result

@@ -99,7 +99,9 @@ def _of_two(op: str, a: Interval, b: Interval) -> Interval:
     if op in ("lt", "le"):
         return function(a[1], b[0]), function(a[0], b[1])
     if op == "mul":
-        corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b]  # 0 × ∞ is 0
+        corners = [x * y for x in a for y in b]
+        if np.isnan(corners[0] + corners[1] + corners[2] + corners[3]).any():  # 0 × ∞ is 0
+            corners = [np.where((x == 0) | (y == 0), 0.0, x * y) for x in a for y in b]
         return _hull(*corners)
     if op == "div":
         corners = [np.divide(x, y) for x in a for y in b]
@@ -129,7 +131,7 @@ def _range(op: str, args: Sequence[Interval]) -> Interval:
         low, high = _of_one(op, *args)
     else:
         low, high = _of_two(op, *args)
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    return np.fmax(low, -np.inf), np.fmin(high, np.inf)
 
 
 def enclose(

@@ -9,6 +9,7 @@ import numpy as np
 
 from floquet_lna.noise.theory.features import FINEST, Features, Pole
 from floquet_lna.noise.theory.fluctuations import Fluctuations
+from floquet_lna.numerics.maxima import prominent_maxima
 from floquet_lna.support.arrays import Array
 
 Spectra = Callable[[Array, list[int] | slice], Array]  # (omega, components) -> [omega, component]
@@ -25,6 +26,7 @@ _STEADY_FLOOR = 1e-18
 
 _SILENT = 1e-24  # of the loudest component's power: the square of rounding
 _LINE_REACH = 1 / 20  # of ω0: further from every line, the power is the continuum's
+_FITTED_TOGETHER = 4  # components, up to which the spectra of all cost little more than that of one
 _FITS = 3  # parabolas for one peak, each through points closer to its top
 _FLAT = 1e-12  # the least relative bend of a parabola, which keeps its vertex finite
 _PAST_THE_GRID = 1.05  # a fit looks no further than this times the last frequency
@@ -67,8 +69,6 @@ def find_peaks(features: Features, spectrum: Spectra, line_variances: Array | No
 
     `line_variances` is [harmonic - 1, component], where the spectrum has lines.
     """
-    from scipy.signal import find_peaks as local_maxima
-
     grid = features.searched()
     sharp = {n: line for n, line in enumerate(features.lines) if line.half_width < FINEST * line.frequency}
     for line in sharp.values():
@@ -86,9 +86,10 @@ def find_peaks(features: Features, spectrum: Spectra, line_variances: Array | No
     mirrored = np.concatenate([-grid[:0:-1], grid])
     poles = features.poles
     peaks = []
+    to_fit = {}
     for component in np.flatnonzero(scales > _SILENT * scales.max()).tolist():
         power = powers[:, component] + floors[component]
-        tops = local_maxima(np.log(np.concatenate([power[:0:-1], power])), prominence=_PROMINENCE)[0]
+        tops = prominent_maxima(np.log(np.concatenate([power[:0:-1], power])), _PROMINENCE)
         tops = tops[tops >= len(grid) - 1]
 
         for n, line in sharp.items():
@@ -98,27 +99,36 @@ def find_peaks(features: Features, spectrum: Spectra, line_variances: Array | No
                 height = float(2 * line_variances[n, component] / line.half_width)
                 peaks.append(Peak(component, line.frequency, height, 2 * line.half_width, line.label))
 
-        fits = np.array(_fitted(spectrum, component, mirrored, tops)).reshape(-1, 3)
-        if features.windows and len(fits):  # a parabola through several of a window's lobes says nothing of a height
-            fits[:, 1] = spectrum(fits[:, 0], [component])[:, 0]
+        to_fit[component] = tops
 
-        for centre, height, half_width in fits.tolist():
+    for group in [list(to_fit)] if len(to_fit) <= _FITTED_TOGETHER else [[component] for component in to_fit]:
+        owners = np.array([component for component in group for _ in to_fit[component]])
+        if not len(owners):
+            continue
+        fits = _fitted(spectrum, owners, mirrored, np.concatenate([to_fit[component] for component in group]))
+        if features.windows:  # a parabola through several of a window's lobes says nothing of a height
+            fits[:, 1] = _own_powers(spectrum, owners, fits[:, 0])
+
+        for component, (centre, height, half_width) in zip(owners.tolist(), fits.tolist(), strict=True):
             label = _label(centre, half_width, poles, features.fundamental)
             peaks.append(Peak(component, centre, height, 2 * half_width, label))
-    return sorted(peaks, key=lambda peak: -peak.height)
+    return sorted(peaks, key=lambda peak: (-peak.height, peak.component))
 
 
-def _fitted(spectrum: Spectra, component: int, grid: Array, tops: Array) -> list[list[float]]:
-    """The centre, height and half-width of the peak at each of `grid[tops]`, from a parabola in 1 / power."""
-    if not len(tops):
-        return []
+def _own_powers(spectrum: Spectra, owners: Array, omega: Array) -> Array:
+    """At `omega` [..., peak], the power of the component that `owners` [peak] names."""
+    components = sorted(set(owners.tolist()))
+    powers = spectrum(omega.ravel(), components).reshape(*omega.shape, -1)
+    return powers[..., np.arange(len(owners)), np.searchsorted(components, owners)]
+
+
+def _fitted(spectrum: Spectra, owners: Array, grid: Array, tops: Array) -> Array:
+    """[peak, 3]: the centre, height and half-width at each of `grid[tops]`, from a parabola in 1 / power."""
     centres = grid[tops]
     reach = np.maximum(grid[tops + 1] - centres, centres - grid[tops - 1])
     for _ in range(_FITS):
-        points = (centres + reach * np.array([[-1.0], [0.0], [1.0]])).ravel()
-        below, middle, above = 1 / spectrum(np.minimum(abs(points), _PAST_THE_GRID * grid[-1]), [component]).reshape(
-            3, -1
-        )
+        points = centres + reach * np.array([[-1.0], [0.0], [1.0]])
+        below, middle, above = 1 / _own_powers(spectrum, owners, np.minimum(abs(points), _PAST_THE_GRID * grid[-1]))
         bend = np.maximum(below - 2 * middle + above, _FLAT * middle)
         move = np.clip((below - above) / (2 * bend), -1, 1)
         least = middle + (above - below) / 2 * move + bend / 2 * move**2
@@ -126,7 +136,7 @@ def _fitted(spectrum: Spectra, component: int, grid: Array, tops: Array) -> list
         centres = centres + move * reach
         half_widths = reach * np.sqrt(2 * abs(least) / bend)
         reach = np.minimum(reach, half_widths) / 4
-    return list(np.column_stack([abs(centres), 1 / least, half_widths]).tolist())
+    return np.column_stack([abs(centres), 1 / least, half_widths])
 
 
 def _label(centre: float, half_width: float, poles: list[Pole], fundamental: float) -> str:

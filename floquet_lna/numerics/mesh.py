@@ -29,7 +29,7 @@ class Mesh:
 
     @cached_property
     def lengths(self) -> Array:
-        return np.diff(self.edges)
+        return self.edges[1:] - self.edges[:-1]
 
     @cached_property
     def times(self) -> Array:
@@ -44,16 +44,16 @@ class Mesh:
     @cached_property
     def last_steps(self) -> Array:
         """The last step of each segment."""
-        return np.flatnonzero(np.r_[np.diff(self.segment) > 0, True])
+        return np.flatnonzero(np.concatenate([self.segment[1:] > self.segment[:-1], [True]]))
 
     @cached_property
     def first_steps(self) -> Array:
-        return np.r_[0, self.last_steps[:-1] + 1]
+        return np.concatenate([[0], self.last_steps[:-1] + 1])
 
     @cached_property
     def following_steps(self) -> Array:
         """The step after each segment. After the last comes step 0."""
-        return np.roll(self.first_steps, -1)
+        return (self.last_steps + 1) % len(self)
 
     @cached_property
     def segment_steps(self) -> list[slice]:
@@ -80,7 +80,7 @@ class Mesh:
         """The step of each time, and the fraction of it. A knot starts a step, unless `segment` says otherwise."""
         first = 0 if segment is None else self.first_steps[segment]
         last = len(self) - 1 if segment is None else self.last_steps[segment]
-        step = np.clip(np.searchsorted(self.edges, times, side="right") - 1, first, last)
+        step = np.minimum(np.maximum(self.edges.searchsorted(times, side="right") - 1, first), last)
         return step, (times - self.edges[step]) / self.lengths[step]
 
     def interpolate(self, values: Array, times: Array, segment: Array | None = None) -> Array:
@@ -90,7 +90,7 @@ class Mesh:
 
     def split(self, parts: Array | int) -> Mesh:
         """Each step cut into equal parts."""
-        counts = np.broadcast_to(parts, len(self)).astype(int)
+        counts = np.full(len(self), parts, dtype=int)
         return Mesh(_subdivided(self.edges, counts), np.repeat(self.segment, counts))
 
     def reversed(self) -> Mesh:
@@ -99,6 +99,8 @@ class Mesh:
 
     def with_knots(self, knots: Array) -> Mesh:
         """Each segment stretched evenly between new knots."""
+        if (knots == self.knots).all():
+            return self
         return Mesh(np.interp(self.edges, self.knots, knots), self.segment)
 
     def respaced(self, wanted: Array) -> Mesh:
@@ -124,5 +126,5 @@ class Mesh:
 
 def _subdivided(bounds: Array, counts: Array) -> Array:
     """`bounds` [interval + 1], with each interval cut into `counts` [interval] equal parts."""
-    positions = np.r_[0, np.cumsum(counts)]
+    positions = np.concatenate([[0], np.cumsum(counts)])
     return np.interp(np.arange(positions[-1] + 1), positions, bounds)

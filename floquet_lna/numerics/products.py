@@ -19,15 +19,48 @@ from floquet_lna.support.progress import shown
 _WORST_CONDITION = 1e5  # of a product that is formed: its least eigenvalue keeps about 11 digits
 _SINGULAR = 1e100  # stands in for an infinite condition number
 _DECADES = 50  # a product that is formed stays this near 1 in size, far from overflow
+_SMALL = 6  # variables, up to which a call to NumPy costs more than its arithmetic
 _SWEEPS = 8  # eigenvalues that have not separated by then are near enough in size to share a block
 _LEAST_SWEEPS = 4  # before blocks that stay the same are taken as final
 _LEAST_DIAGONAL = 1e-100  # of a factor's largest entry: a shift of waiting firings has zeros there
 _SEPARATED = 1e-12  # an entry of an orthogonal matrix this small is rounding error
 
 
+def _paired(matrices: Array) -> Array:
+    """Each of `matrices` [factor, n, n] at an odd place, times the one before. A last one is left as it is."""
+    even = len(matrices) // 2 * 2
+    return np.concatenate([matrices[1:even:2] @ matrices[:even:2], matrices[even:]])
+
+
+def _harmless(products: Array, conditions: Array) -> Array:
+    """[product]: whether forming it has lost little."""
+    decades = np.log10(abs(products).max(axis=(1, 2), initial=0))
+    return (conditions < _WORST_CONDITION) & (abs(decades) < _DECADES)
+
+
+def _halved_evenly(matrices: Array) -> Array:
+    """Multiplies all neighbours together, as many times over as loses little. One test serves all the rounds."""
+    rounds = [matrices]
+    with np.errstate(over="ignore"):
+        while len(rounds[-1]) > 1:
+            rounds.append(_paired(rounds[-1]))
+
+    everything = np.concatenate(rounds)
+    good = _harmless(everything, np.linalg.cond(everything, "fro"))
+    leading = len(good) if good.all() else good.argmin()
+    whole_rounds = np.count_nonzero(np.cumsum([len(factors) for factors in rounds]) <= leading)
+    return rounds[max(int(whole_rounds) - 1, 0)]
+
+
 def _grouped(matrices: Array) -> Array:
     """Multiplies neighbours among `matrices` [factor, n, n] together while that loses little."""
+    if matrices.shape[-1] <= _SMALL:
+        matrices = _halved_evenly(matrices)
+    if len(matrices) == 1:
+        return matrices
+
     conditions = np.linalg.cond(matrices, "fro")  # no less than the usual one, and far cheaper
+    idle_levels = 0
     for level in range(2 * len(matrices).bit_length()):
         left = np.arange(level % 2, len(matrices) - 1, 2)
         promising = conditions[left] < _WORST_CONDITION**2 / np.minimum(conditions[left + 1], _SINGULAR)
@@ -35,8 +68,10 @@ def _grouped(matrices: Array) -> Array:
 
         products = matrices[left + 1] @ matrices[left]
         merged = np.linalg.cond(products, "fro") if len(left) else np.zeros(0)
-        decades = np.log10(abs(products).max(axis=(1, 2), initial=0))
-        good = (merged < _WORST_CONDITION) & (abs(decades) < _DECADES)
+        good = _harmless(products, merged)
+        idle_levels = 0 if good.any() else idle_levels + 1
+        if idle_levels == 2:  # neither neighbour will do
+            break
 
         kept = left[good]
         matrices[kept] = products[good]
@@ -67,10 +102,7 @@ def _block_logarithms(turn: Array, triangles: Array) -> Array:
     # Multiply in pairs, with the scale taken out.
     sizes = np.maximum(abs(np.diagonal(triangles, axis1=1, axis2=2)).max(axis=1), TINY)
     sizes = np.maximum(sizes, _LEAST_DIAGONAL * abs(triangles).max(axis=(1, 2)))
-    unit = triangles / sizes[:, None, None]
-    even = len(triangles) // 2 * 2
-    paired = np.concatenate([unit[1:even:2] @ unit[:even:2], unit[even:]])
-    return _block_logarithms(turn, paired) + np.log(sizes).sum()
+    return _block_logarithms(turn, _paired(triangles / sizes[:, None, None])) + np.log(sizes).sum()
 
 
 def product_logarithms(matrices: Array, groups: Sequence[Array] | None = None) -> Array:
@@ -93,6 +125,9 @@ def _logarithms(matrices: Array) -> Array:
             return _block_logarithms(np.eye(1), matrices)
 
         factors = _grouped(balanced(np.ascontiguousarray(matrices)))
+        if len(factors) == 1 < len(matrices):  # the whole product has been formed, with little loss
+            return np.log(np.linalg.eigvals(factors[0]).astype(complex))
+
         basis = np.linalg.qr(np.random.default_rng(0).normal(size=factors.shape[1:]))[0]
         triangles = np.empty_like(factors)
         clusters: list[slice] = []

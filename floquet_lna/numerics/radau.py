@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
-from floquet_lna.numerics.blocks.plan import plan_for
+from floquet_lna.numerics.blocks.plan import FEWEST_VARIABLES, plan_for
 from floquet_lna.support.arrays import Array
 
 STAGES = 7  # order 13 at the ends of the steps
@@ -33,13 +33,26 @@ def _nodes() -> Array:
 NODES = _nodes()  # as fractions of the step: its start, then the stages
 TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * NODES - 1, STAGES))  # [degree, node]
 _STAGES_TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * NODES[1:] - 1, STAGES - 1))
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, STAGES))
+_STAGES_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * NODES[1:] - 1, STAGES - 1))
 WEIGHTS = _STAGES_TO_LEGENDRE[0]  # of the quadrature on the stages, over a step of length 1
 SLOPES = 2 * legendre.legvander(2 * NODES[1:] - 1, STAGES - 1) @ legendre.legder(TO_LEGENDRE)  # [stage, node]
 
 
 def stage_basis(fractions: Array) -> Array:
     """[..., stage]: the weights that interpolate between the stages at `fractions` [...] of a step."""
-    return legendre.legvander(2 * fractions - 1, STAGES - 1) @ _STAGES_TO_LEGENDRE
+    return _basis(_STAGES_TO_CHEBYSHEV, np.atleast_1d(fractions))
+
+
+def _basis(table: Array, fractions: Array) -> Array:
+    """[..., node]: Σ_d T_d(x) `table`[d, node], at x = 2 `fractions` - 1, with T_d = 2x T_(d-1) - T_(d-2)."""
+    terms = np.empty((len(table), fractions.size))
+    terms[0] = 1
+    terms[1] = 2 * fractions.ravel() - 1
+    doubled = 2 * terms[1]
+    for degree in range(2, len(table)):
+        np.subtract(doubled * terms[degree - 1], terms[degree - 2], out=terms[degree])
+    return (terms.T @ table).reshape(*fractions.shape, len(table))
 
 
 def _to_legendre(values: Array) -> Array:
@@ -49,9 +62,8 @@ def _to_legendre(values: Array) -> Array:
 
 def polynomial(values: Array, fractions: Array) -> Array:
     """`values` [point, node or stage, ...], interpolated at one fraction of the step for each point."""
-    table = _to_legendre(values)
-    basis = legendre.legvander(2 * fractions - 1, len(table) - 1) @ table
-    return np.einsum("pi,pi...->p...", basis, values)
+    table = _TO_CHEBYSHEV if values.shape[1] > STAGES else _STAGES_TO_CHEBYSHEV
+    return np.einsum("pi,pi...->p...", _basis(table, fractions), values)
 
 
 def roughness(values: Array) -> Array:
@@ -88,7 +100,7 @@ def driven_stages(matrices: Array, sources: Array, scales: Array, adjoint: bool 
     steps, _, n, _ = matrices.shape
     result = np.empty((steps, *sources.shape[1:]), dtype=np.result_type(matrices, sources))
     left = np.arange(steps)
-    if not np.iscomplexobj(result):
+    if n >= FEWEST_VARIABLES and not np.iscomplexobj(result):
         left = left[~_solved_by_blocks(matrices, sources, scales, adjoint, result)]
 
     for part in chunks(len(left), (STAGES * n) ** 2):
@@ -124,9 +136,8 @@ def stage_matrix(matrices: Array, scales: Array) -> Array:
     """SLOPES ⊗ I - diag(A_1, ..., A_s), which acts on the stages of y / scales, as [step, stage × n, stage × n]."""
     steps, _, n, _ = matrices.shape
     system = np.zeros((steps, STAGES, n, STAGES, n), dtype=matrices.dtype)
-    system[:, :, np.arange(n), :, np.arange(n)] = SLOPES[:, 1:]
+    np.einsum("kiaja->kaij", system)[:] = SLOPES[:, 1:]  # these are views of diagonals
 
-    ratios = scales[:, None, :] / scales[:, :, None]
-    for i in range(STAGES):
-        system[:, i, :, i, :] -= matrices[:, i] * ratios
+    ratios = scales[:, None, None, :] / scales[:, None, :, None]
+    np.einsum("kiaib->kiab", system)[:] -= matrices * ratios
     return system.reshape(steps, STAGES * n, STAGES * n)

@@ -29,7 +29,12 @@ _SUSPECT_SOLUTION = 1e-3  # a smaller relative solution does no harm, even if th
 _SINGULAR = 1e-12  # the reciprocal condition number at which LU returns mostly rounding
 _RANK_CUTOFF = 1e-11  # above _SINGULAR, so that least squares drops the direction at fault
 
+# Steps whose maps have this few columns are composed many at once: a call to NumPy costs more than their arithmetic.
+_SMALL = 12
+_STEPS_AT_ONCE = 64
+
 Advance = Callable[[int, Array], tuple[Array, Array]]  # (k, y [n, m]) -> A y, and B beside C [n, 2 + u]
+_Carry = Callable[[int, Array], Array]  # (k, the affine map to step k) -> those to the ends of it and of some after it
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ class _Condition:
 class _Condensed:
     nodes: list[int]  # the step that starts at each shooting node
     conditions: list[_Condition]
-    starts: list[Array]  # for each step, the affine map to its start, if those are kept
+    starts: list[Array]  # in runs of steps, the affine map to the start of each, if those are kept
     sources: list[int]  # for each step, the node on which that map acts
 
 
@@ -65,20 +70,31 @@ def solve_periodic(mesh: Mesh, steps: Array, seams: Sequence[Seam], pins: Array,
     """
     n = scales.shape[1]
 
-    def advance(k: int, start: Array) -> tuple[Array, Array]:
-        return steps[k, :, :n] @ start, steps[k, :, n:]
+    def one_step(k: int, start: Array) -> Array:
+        return _with_driving(steps[k, :, :n] @ start, steps[k, :, n:], mesh.segment[k])[None]
 
-    condensed = _condense(mesh, advance, seams, pins, scales, range(len(mesh)), keep=True)
+    def many_steps(k: int, start: Array) -> Array:
+        j = mesh.segment[k]
+        maps = _running_products(steps[k : min(k + _STEPS_AT_ONCE, mesh.last_steps[j] + 1)])
+        return _with_driving(maps[..., :n] @ start, maps[..., n:], j)
+
+    carry = many_steps if steps.shape[-1] <= _SMALL else one_step
+    with np.errstate(over="ignore", invalid="ignore"):  # a product that runs on past a shooting node is not used
+        condensed = _condense(mesh, carry, seams, pins, scales, range(len(mesh)), keep=True)
     at_nodes, knots = _solve_condensed(mesh, condensed, scales)
     arguments = np.array([np.vstack([y, knots, np.eye(knots.shape[1])]) for y in at_nodes])
-    return np.array(condensed.starts) @ arguments[condensed.sources], knots
+    return np.concatenate(condensed.starts) @ arguments[condensed.sources], knots
 
 
 def solve_at_nodes(
     mesh: Mesh, advance: Advance, seams: Sequence[Seam], pins: Array, scales: Array
 ) -> tuple[dict[int, Array], Array]:
     """As `solve_periodic`, for steps too large to keep: y [n, u] only at the steps that start at a node, and τ."""
-    condensed = _condense(mesh, advance, seams, pins, scales, shown("Newton's method", range(len(mesh))), keep=False)
+
+    def one_step(k: int, start: Array) -> Array:
+        return _with_driving(*advance(k, start), mesh.segment[k])[None]
+
+    condensed = _condense(mesh, one_step, seams, pins, scales, shown("Newton's method", range(len(mesh))), keep=False)
     at_nodes, knots = _solve_condensed(mesh, condensed, scales)
     return dict(zip(condensed.nodes, at_nodes, strict=True)), knots
 
@@ -93,50 +109,83 @@ def _solve_condensed(mesh: Mesh, condensed: _Condensed, scales: Array) -> tuple[
     return solution[:-knot_count].reshape(-1, n, solution.shape[1]), solution[-knot_count:]
 
 
+def _with_driving(carried: Array, driven: Array, segment: int) -> Array:
+    """Adds B and C, which are `driven` [..., n, 2 + u], to the affine maps `carried` of steps in a segment."""
+    first_knot = carried.shape[-2] + segment
+    sides = driven.shape[-1] - 2
+    carried[..., first_knot : first_knot + 2] += driven[..., :2]
+    carried[..., -sides:] += driven[..., 2:]
+    return carried
+
+
+def _running_products(steps: Array) -> Array:
+    """A, B and C [step, n, n + 2 + u] of each step taken with all before it. Each round doubles the steps spanned."""
+    count, n, width = steps.shape
+    maps = np.empty((count, width, width))
+    maps[:, :n] = steps
+    maps[:, n:] = np.eye(width - n, width, n)
+    for level in range((count - 1).bit_length()):
+        maps[2**level :] = maps[2**level :] @ maps[: -(2**level)]
+    return maps[:, :n]
+
+
 def _condense(
-    mesh: Mesh, advance: Advance, seams: Sequence[Seam], pins: Array, scales: Array, steps: Iterable[int], keep: bool
+    mesh: Mesh, carry: _Carry, seams: Sequence[Seam], pins: Array, scales: Array, steps: Iterable[int], keep: bool
 ) -> _Condensed:
     """Composes the steps' maps once round the period, and starts afresh at each shooting node."""
     n = scales.shape[1]
-    first_side = n + len(mesh.knots)  # the column at which u starts
     identity = np.eye(n, pins.shape[1])
+    limits = _GROWTH * scales
 
     nodes = [0]
     conditions = [_Condition(0, pins)]
     starts = []
-    sources = []
+    sources: list[int] = []
     current = identity
-    last_steps = mesh.last_steps.tolist()
-    limits = _GROWTH * scales
-    for k, j in zip(steps, mesh.segment.tolist(), strict=True):
+
+    def grown(maps: Array, to: int) -> Array:
+        """[map]: whether deviations have grown enough for a node, by the starts of the steps from `to` on."""
+        sizes = abs(maps[..., :n]) @ scales[nodes[-1]]
+        return (sizes > limits[to : to + len(maps)]).any(axis=1) & (len(nodes) * n < _MOST_UNKNOWNS)
+
+    for k in steps:
+        if k < len(sources):  # it was taken with an earlier one
+            continue
         node = len(nodes) - 1
+        ends = carry(k, current)
+        if len(ends) > 1 and (early := grown(ends[:-1], k + 1)).any():
+            ends = ends[: early.argmax() + 1]
+
+        sources += [node] * len(ends)
         if keep:
-            starts.append(current)
-            sources.append(node)
+            starts += [current[None], ends[:-1]]
+        current = ends[-1]
+        following = len(sources)
 
-        current, driven = advance(k, current)
-        current[:, n + j : n + j + 2] += driven[:, :2]
-        current[:, first_side:] += driven[:, 2:]
-
-        if k == last_steps[j]:
-            seam = seams[j].rows
-            current = seam[:, :n] @ current
-            current[:, n + j + 1] += seam[:, n]
-            current[:, first_side:] += seam[:, n + 1 :]
+        j = mesh.segment[k]
+        if following > mesh.last_steps[j]:
+            current = _across(seams[j].rows, current, j)
             if seams[j].guarded:
                 conditions.append(_Condition(node, current[:1]))
             current = current[1:]
 
-        if k == last_steps[-1]:
+        if following == len(mesh):
             conditions.append(_Condition(node, current, target=0))
-            continue
-
-        grown = abs(current[:, :n]) @ scales[nodes[-1]] > limits[k + 1]
-        if grown.any() and len(nodes) * n < _MOST_UNKNOWNS:
+        elif grown(current[None], following)[0]:
             conditions.append(_Condition(node, current, target=node + 1))
-            nodes.append(k + 1)
+            nodes.append(following)
             current = identity
     return _Condensed(nodes, conditions, starts, sources)
+
+
+def _across(seam: Array, end: Array, segment: int) -> Array:
+    """From the affine map to a segment's `end`, that to its guard and to the next segment's start."""
+    n = len(end)
+    sides = seam.shape[1] - n - 1
+    result = seam[:, :n] @ end
+    result[:, n + segment + 1] += seam[:, n]
+    result[:, -sides:] += seam[:, n + 1 :]
+    return result
 
 
 def _assemble(conditions: list[_Condition], scales: Array, n: int, knot_count: int) -> tuple[Array, Array]:

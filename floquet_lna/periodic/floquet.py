@@ -123,6 +123,8 @@ def in_published_order(values: Array, forced: bool) -> Array:
 
 def _forgotten(orbit: Orbit) -> int:
     """The most directions of the state that one event forgets. Each gives a multiplier of 0."""
+    if not any(ending.resets or ending.on_state for ending in orbit.endings):
+        return 0
     scales = orbit.largest_scales
     return orbit.size - int(np.linalg.matrix_rank(orbit.saltations * scales / scales[:, None], _RANK_TOLERANCE).min())
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -96,7 +96,10 @@ class Orbit:
 
     def ending_slopes(self, segment: int) -> Array:
         """[1 + n, n + 1]: the derivatives of a segment's guard and reset, by the state and then by time."""
-        slopes = self.coordinates.reduced(self.endings[segment].slopes(*self.segment_end(segment)))
+        ending = self.endings[segment]
+        if ending.switch is None and not ending.resets:
+            return np.eye(self.size + 1, k=-1)
+        slopes = self.coordinates.reduced(ending.slopes(*self.segment_end(segment)))
         return slopes[np.append(0, 1 + self.coordinates.rows)]
 
     @cached_property
@@ -104,7 +107,7 @@ class Orbit:
         """[step, independent]: the size against which an error in each variable is judged."""
         return self.coordinates.local_scales(self.states)
 
-    @property
+    @cached_property
     def largest_scales(self) -> Array:
         """[independent]: over the whole period."""
         return self.scales.max(axis=0)
@@ -188,8 +191,6 @@ class Orbit:
 
         Taken whole, a cascade of m like stages has its repeated multiplier split by the m-th root of rounding.
         """
-        from scipy.sparse.csgraph import connected_components
-
         jacobian = self.system.jacobian
         acts = np.zeros(jacobian.shape, bool)
         for part in chunks(len(self.mesh), STAGES * len(jacobian.rows)):
@@ -197,8 +198,7 @@ class Orbit:
             acts[jacobian.rows, jacobian.columns] |= (entries != 0).any(axis=(0, 1))
 
         coupled = acts[self.coordinates.rows, : len(self.system.moving)] @ abs(self.coordinates.link) != 0
-        count, labels = connected_components(coupled | self.saltations.any(axis=0), connection="strong")
-        return [np.flatnonzero(labels == label) for label in range(count)]
+        return _strong_components((coupled | self.saltations.any(axis=0)).tobytes(), self.size)
 
     def across_knots(self, matrices: Array) -> Array:
         """`matrices` [step, n, m] of deviations at the end of each step, carried to the start of the next."""
@@ -236,6 +236,15 @@ class Orbit:
     def __getstate__(self) -> dict[str, object]:
         """Without the caches."""
         return {name: vars(self)[name] for name in self.__dataclass_fields__}
+
+
+@lru_cache(maxsize=4)
+def _strong_components(pattern: bytes, n: int) -> list[Array]:
+    """Of the graph with the boolean matrix `pattern` [n, n], which seldom differs from one orbit to the next."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, labels = connected_components(np.frombuffer(pattern, bool).reshape(n, n), connection="strong")
+    return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def _each_times(matrices: list[Array], vectors: Array) -> Array:

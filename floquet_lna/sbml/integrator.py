@@ -129,9 +129,13 @@ def integrate(
 
     times = origin + table[:, 0]
     distinct = _distinct(times)
-    states = np.tile(state, (distinct.sum(), 1))
-    states[:, flat.moving] = table[distinct, 1:]
-    return times[distinct], states
+    if not distinct.all():
+        times = times[distinct]
+        table = table[distinct]
+    states = np.empty((len(times), len(state)), order="F")  # each variable's extremes are then far quicker to find
+    states[:] = state
+    states[:, flat.moving] = table[:, 1:]
+    return times, states
 
 
 def _distinct(times: Array) -> Array:

@@ -28,6 +28,7 @@ _GAPS_PER_WAVE = 2  # of the widest between the samples' angles, which must pin 
 _MOST_HARMONICS = 40
 _PADDING = 16  # of the Fourier transform that gives the first ρ
 _REFINEMENTS = 3  # Gauss-Newton steps in ρ
+_RIDGE = 1e-12  # with no wide gap the waves are far from dependent, but at ρ = 1/2 one of them vanishes
 _CLOSE = 3e-4  # the largest misfit, as a share of the curve's extent
 _LOCKING_MARGIN = 2  # times the error in ρ that the misfit allows
 _CURVE_POINTS = 2048  # between which the curve is straight, to well within the misfit
@@ -45,7 +46,10 @@ class _Curve(NamedTuple):
 
     def points(self) -> Array:
         """[point, variable], once round and back to the first."""
-        return _waves(np.linspace(0, 1, _CURVE_POINTS + 1), len(self.coefficients) // 2) @ self.coefficients
+        cosines, sines = np.split(self.coefficients[1:], 2)
+        terms = np.vstack([self.coefficients[:1], (cosines - 1j * sines) / 2])
+        points = np.fft.irfft(terms, _CURVE_POINTS, axis=0, norm="forward")
+        return np.vstack([points, points[:1]])
 
 
 def on_torus(runner: Runner, window: Window, returns: Array, forcing: float, longest: int) -> bool:
@@ -70,8 +74,10 @@ def on_torus(runner: Runner, window: Window, returns: Array, forcing: float, lon
 
 def _waves(angles: Array, harmonics: int) -> Array:
     """[angle, 2 × harmonic + 1]: 1, the cosines and the sines, at `angles` in turns."""
-    phases = 2 * np.pi * np.outer(angles, np.arange(1, harmonics + 1))
-    return np.hstack([np.ones((len(angles), 1)), np.cos(phases), np.sin(phases)])
+    powers = np.empty((harmonics, len(angles)), complex)
+    powers[:] = np.exp(2j * np.pi * angles)
+    powers = powers.cumprod(axis=0)
+    return np.vstack([np.ones(len(angles)), powers.real, powers.imag]).T
 
 
 def _fitted(samples: Array) -> _Curve | None:
@@ -90,7 +96,7 @@ def _fitted(samples: Array) -> _Curve | None:
             return None
 
         waves = _waves(rotation * turns, harmonics)
-        solver = np.linalg.pinv(waves)
+        solver = np.linalg.inv(waves.T @ waves + _RIDGE * count * np.eye(waves.shape[1])) @ waves.T
         coefficients = solver @ samples
         residuals = samples - waves @ coefficients
         curve = _Curve(rotation, coefficients, float(abs(residuals).max()))
