@@ -103,7 +103,7 @@ class Coordinates:
             values = state.reshape(-1, state.shape[-1])[:, self.system.moving]
             absent = np.append((values <= 0).any(axis=0), False)  # [leaf], of which time is the last
             slopes = np.where(~np.isfinite(slopes) & absent, 0.0, slopes)
-        return self.reduced(slopes if len(self.rows) == len(self.link) else slopes[..., self.rows, :])
+        return self.reduced(slopes if len(self.rows) == len(self.link) else slopes.take(self.rows, axis=-2))
 
     def observation(self, time: Any, state: Array, parameters: Any) -> Array:
         """[..., observed, independent]: a deviation, in the model's own variables."""

@@ -180,7 +180,7 @@ def floquet(orbit: Orbit) -> Floquet:
 
     doubtful = np.flatnonzero((errors > _DOUBTFUL * abs(values)) & (values.real < _FAST) & np.isfinite(values))
     if not resolved and len(doubtful):
-        values, errors = _with_fast_estimates(orbit, values, errors, doubtful[0])
+        values, errors = _with_fast_estimates(coarse, values, errors, doubtful[0])
     return Floquet(values, errors, int(not orbit.forced))
 
 
