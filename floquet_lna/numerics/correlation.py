@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ def lagged_mean(process: PeriodicCovariance, later: Array, earlier: Array, lags:
     m = later.shape[2]
     result = np.zeros((len(lags), m, m) if cross else (len(lags), m))
     if (lags == 0).any():
-        result[lags == 0] = _products(later * process.mesh.weights[..., None, None], earlier, cross).sum(axis=0)
+        result[lags == 0] = process.mesh.mean(later @ earlier if cross else np.einsum("ksin,ksni->ksi", later, earlier))
 
     rising = np.argsort(lags)[np.count_nonzero(lags == 0) :]
     if not len(rising):
@@ -39,7 +40,8 @@ def lagged_mean(process: PeriodicCovariance, later: Array, earlier: Array, lags:
     for part in chunks(len(rising), 2 * len(process.mesh) * (STAGES**2 + result[0].size) // _LAG_BATCHES):
         doing(f"lag {part.start + 1:,} of {len(rising):,}")
         cells = _cells(process, lags, rising[part])
-        np.add.at(result, cells.lag, integrand.shares(cells))
+        firsts = np.flatnonzero(np.diff(cells.lag, prepend=-1))
+        result[cells.lag[firsts]] = np.add.reduceat(integrand.shares(cells), firsts)
     return result
 
 
@@ -97,10 +99,17 @@ class _Integrand:
         # A whole step between t and t + τ damps the fast modes, so the propagators at both ends can be interpolated.
         far = cells.last > cells.first + 1
         near = np.flatnonzero(~far)
+        near = near[np.argsort(cells.first[near], kind="stable")]  # the cells of one step share most of their work
         for part in chunks(len(near), 4 * STAGES * max(m, n) * n):
             shares[near[part]] = self._near(cells.only(near[part]))
 
-        anchors, families = _anchors(cells.first + 1, cells.last, len(self.process.mesh))
+        steps = len(self.process.mesh)
+        late = far & (cells.last >= 2 * steps)
+        if late.any():
+            shares[late] = self._late(cells.only(late))
+
+        far &= ~late
+        anchors, families = _anchors(cells.first + 1, cells.last, steps)
         for family in np.unique(families[far]):
             chosen = far & (families == family)
             shares[chosen] = self._far(cells.only(chosen), anchors[chosen])
@@ -115,17 +124,51 @@ class _Integrand:
 
     def _far(self, cells: _Cells, anchors: Array) -> Array:
         """A Φ(t + τ, anchor) times Φ(anchor, t) B. Each factor is found once for a step, however many cells use it."""
+        identity = np.eye(self.process.size)
         sources, one_each, source = np.unique(cells.first, return_index=True, return_inverse=True)
-        onward = self._across(sources + 1, anchors[one_each])
-        right = _each_stage(self.departure[sources], transposed(onward))
+        onward = self._across(sources + 1, anchors[one_each], identity)
+        right = _each_stage(self.departure, sources, transposed(onward))
 
         targets, one_each, target = np.unique(cells.last, return_index=True, return_inverse=True)
-        left = _each_stage(self.arrival[targets % len(self.arrival)], self._across(anchors[one_each], targets))
-        return _pair_sums(left, target, right, source, cells.arriving @ cells.leaving, self.cross)
+        left = _each_stage(self.arrival, targets, self._across(anchors[one_each], targets, identity))
+        return self._pair_sums(left, target, right, source, cells)
 
-    def _across(self, start: Array, stop: Array) -> Array:
-        """[point, n, n]: from the start of one step to that of another."""
-        return self.process.chain(start, stop - start, np.tile(np.eye(self.process.size), (len(start), 1, 1)))
+    @cached_property
+    def _lasting(self) -> tuple[Array, Array, Array]:
+        """With the monodromy matrix M = M U V, for U [n, r]: A Φ(t, 0) M U, V M U, and (V Φ(T, t) B)ᵀ."""
+        modes, amounts = self.process.lasting
+        steps = np.arange(len(self.process.mesh))
+        carried = self._across(np.zeros_like(steps), len(steps) + steps, modes)
+        onward = amounts @ self._across(steps + 1, np.full_like(steps, len(steps)), np.eye(self.process.size))
+        left = _each_stage(self.arrival, steps, carried)
+        return left, amounts @ carried[0], _each_stage(self.departure, steps, transposed(onward))
+
+    def _late(self, cells: _Cells) -> Array:
+        """As `_far`, where a whole period lies between t and t + τ. Only the few modes that outlast it are summed."""
+        arrival, turn, right = self._lasting
+        targets, target = np.unique(cells.last, return_inverse=True)
+        turns, which = np.unique(targets // len(arrival), return_inverse=True)
+        powers = np.array([np.linalg.matrix_power(turn, count - 2) for count in turns.tolist()])
+        return self._pair_sums(_each_stage(arrival, targets, powers[which]), target, right, cells.first, cells)
+
+    def _across(self, start: Array, stop: Array, matrix: Array) -> Array:
+        """[point, n, r]: `matrix` [n, r], carried from the start of one step to that of another."""
+        return self.process.chain(start, stop - start, np.tile(matrix, (len(start), 1, 1)))
+
+    def _pair_sums(self, left: Array, target: Array, right: Array, source: Array, cells: _Cells) -> Array:
+        """The mean over each cell of left[target] right[source]ᵀ, or its diagonal. Both are [step, stage, m, r]."""
+        m, r = left.shape[2:]
+        weights = cells.arriving @ cells.leaving
+        if not self.cross and self.process.size >= FEWEST_VARIABLES:
+            from floquet_lna.numerics.blocks.pairs import diagonal_sums
+
+            return diagonal_sums(left, target, right, source, weights)
+
+        sums = []
+        for part in chunks(len(target), _CACHED * STAGES * m * max(m, r)):
+            mixed = _mixed(weights[part], right[source[part]])
+            sums.append(_products(left[target[part]], transposed(mixed), self.cross))
+        return np.concatenate(sums)
 
 
 def _anchors(start: Array, stop: Array, steps: int) -> tuple[Array, Array]:
@@ -138,23 +181,13 @@ def _anchors(start: Array, stop: Array, steps: int) -> tuple[Array, Array]:
     return np.where(turns > 0, steps, stop >> level << level), np.where(turns > 0, -turns, level)
 
 
-def _each_stage(matrices: Array, factors: Array) -> Array:
-    """`matrices` [step, stage, m, n] times `factors` [step, n, n]."""
-    return (matrices.reshape(len(matrices), -1, matrices.shape[-1]) @ factors).reshape(matrices.shape)
-
-
-def _pair_sums(left: Array, target: Array, right: Array, source: Array, weights: Array, cross: bool) -> Array:
-    """Σ_ij weights[cell, i, j] left[target, i] right[source, j]ᵀ, or its diagonal. Both are [step, stage, m, n]."""
-    m, n = left.shape[2:]
-    if not cross and n >= FEWEST_VARIABLES:
-        from floquet_lna.numerics.blocks.pairs import diagonal_sums
-
-        return diagonal_sums(left, target, right, source, weights)
-
-    sums = []
-    for part in chunks(len(target), _CACHED * STAGES * m * max(m, n)):
-        sums.append(_products(left[target[part]], transposed(_mixed(weights[part], right[source[part]])), cross))
-    return np.concatenate(sums)
+def _each_stage(matrices: Array, steps: Array, factors: Array) -> Array:
+    """`matrices` [step, stage, m, n] of `steps` [k], which go on through the periods, times `factors` [k, n, r]."""
+    stacked = matrices.reshape(len(matrices), -1, matrices.shape[-1])
+    products = np.empty((len(steps), stacked.shape[1], factors.shape[-1]))
+    for part in chunks(len(steps), _CACHED * stacked[0].size):
+        np.matmul(stacked[steps[part] % len(stacked)], factors[part], out=products[part])
+    return products.reshape(len(steps), *matrices.shape[1:3], -1)
 
 
 def _basis(mesh: Mesh, step: Array, times: Array) -> Array:

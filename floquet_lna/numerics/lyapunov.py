@@ -6,29 +6,39 @@ Appendix C, found without Floquet modes.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from floquet_lna.errors import ConvergenceError
+from floquet_lna.numerics.doubling import doubled, points
 from floquet_lna.numerics.floors import TINY
 from floquet_lna.numerics.mesh import Mesh
 from floquet_lna.numerics.radau import NODES, SLOPES, STAGES, WEIGHTS, chunks, driven_stages
 from floquet_lna.numerics.sparse.layout import FEWEST_VARIABLES
 from floquet_lna.numerics.sparse.steps import sparse_steps
-from floquet_lna.numerics.tabulated import POINTS, Coefficients, Tabulated
 from floquet_lna.support.activity import doing
 from floquet_lna.support.arrays import Array
 from floquet_lna.support.progress import shown
+
+Coefficients = Callable[[Array, Array], tuple[Array, Array]]  # (times, segments) -> J and the noise's covariance rate
 
 _LAST_DECAY = 1.5  # the fastest rate × the length of an interval's last sub-step
 _GROWTH = 2.5  # of the distance from the interval's end, from one sub-step to the one before
 _STRETCH = 1.3  # a sub-step may reach this much further to finish an interval, rather than leave a sliver
 _WORK_ARRAYS = 5  # of a matrix at each stage, which a sub-step holds at once
-_REPAID = 2  # points that a table must serve, for each of its own
-_FEWEST_TABULATED = 12  # variables: with fewer, a coefficient costs as little as its interpolation
 _FORGOTTEN = 1e-20  # a scaled propagator this small carries nothing that rounding would keep
+_LOST = 1e-12  # of the spreads: a correlation below this may be dropped
+_SILENT = 1e-30  # of its scale: stands in for the spread of an entry that has none
 _DOUBLINGS = 50  # over 2**50 periods, any multiplier that can be told from 1 has decayed
+
+# Where a step is taken by doubling.
+_POINTS = (7, 13)  # in time, tried in turn
+_FEWEST_DOUBLED = 12  # variables: with fewer, the sub-steps of all steps at once cost less
+_REPAID = 3  # further sub-steps that stiffness would add to a step
+_REPAID_IF_LARGE = 12  # the same where they are solved as sparse matrices, which doubling is not
+_MOST_AT_ONCE = 2e6  # steps × n², up to which stages that cost little more are found with the steps: 340 MB
 
 # What `PeriodicCovariance` holds at once, in matrices for each step: without its stages, and with them.
 MATRICES_PER_STEP = 10
@@ -92,14 +102,21 @@ class PeriodicCovariance:
         self.neutral = neutral
         self.size = jumps.shape[-1]
 
-        propagators, added = self.within(np.arange(len(mesh)), mesh.edges[:-1], mesh.edges[1:])
+        steps = np.arange(len(mesh))
+        mostly_doubled = 2 * len(self._stiff_steps(steps, mesh.lengths)) > len(mesh)
+        if mostly_doubled and len(mesh) * self.size**2 <= _MOST_AT_ONCE:
+            propagators, added = (each[:, -1] for each in self._pieces[:2])
+        else:
+            propagators, added = self._integrated(steps, mesh.edges[:-1], mesh.edges[1:], noisy=True)
+
+        self._propagators = propagators
         self._chains = [jumps @ propagators]  # entry j holds the products of 2**j steps
         self.starts = periodic_solution(self._chains[0], jumps @ added @ transposed(jumps), scales[0], neutral)
 
-    def _sub_step(self, tables: Tabulated, step: Array, start: Array, stop: Array, noisy: bool) -> tuple[Array, Array]:
+    def _sub_step(self, step: Array, start: Array, stop: Array, noisy: bool) -> tuple[Array, Array]:
         """Φ and Q = ∫ Φ(stop, t) D(t) Φ(stop, t)ᵀ dt, both [interval, n, n], by one Radau step."""
         lengths = (stop - start)[:, None]
-        drift, noise = tables(step, start[:, None] + lengths * NODES[1:])
+        drift, noise = self.coefficients(start[:, None] + lengths * NODES[1:], self.mesh.segment[step, None])
         ends = end_responses(drift * lengths[..., None, None], self.scales[step])
 
         # With the stages one above the other, one product sums over them.
@@ -112,90 +129,131 @@ class PeriodicCovariance:
         shape = (len(step), -1, self.size)
         return propagator, transposed(stacked.reshape(shape)) @ driven.reshape(shape)
 
-    def _tables(self, step: Array, lengths: Array) -> Tabulated:
-        """For intervals of these `lengths`, with a table on each step where they have enough sub-steps to repay it."""
-        decays = np.maximum(self.rates[step] * lengths / _LAST_DECAY, 1)
-        sub_steps = np.bincount(step, 1 + np.log(decays) / np.log(_GROWTH))
-        repaid = (STAGES * sub_steps > _REPAID * POINTS) & (self.size >= _FEWEST_TABULATED)
-        return Tabulated(self.coefficients, self.mesh, np.flatnonzero(repaid), self.scales)
-
-    def within(self, step: Array, start: Array, stop: Array, noisy: bool = True) -> tuple[Array, Array]:
-        """The propagator and the added covariance of intervals [interval] that lie within `step`.
-
-        A fast mode remembers only the end of an interval, so sub-steps shrink towards it. The covariance is left at 0
-        unless `noisy`.
-        """
+    def _by_sub_steps(self, step: Array, start: Array, stop: Array, noisy: bool) -> tuple[Array, Array]:
+        """Φ and Q. A fast mode remembers only the end of an interval, so the sub-steps shrink towards it."""
         propagators = np.tile(np.eye(self.size), (len(step), 1, 1))
         added = np.zeros_like(propagators)
 
-        by_step = np.argsort(step, kind="stable")
-        parts = list(chunks(len(step), _WORK_ARRAYS * STAGES * self.size**2))
-        for part in shown("Covariance", parts, None if self.size >= FEWEST_VARIABLES else False):
-            doing(f"the covariance, {part.start / len(step):.0%} of a pass round the cycle")
-            which = by_step[part]
-            which = which[stop[which] > start[which]]
-            tables = self._tables(step[which], stop[which] - start[which])
+        # Working backwards, each sub-step lies between `far` and `near` before the interval's end.
+        which = np.arange(len(step))
+        near = np.zeros(len(step))
+        far = _LAST_DECAY / np.maximum(self.rates[step], TINY)
+        while len(which):
+            whole = stop[which] - start[which]
+            done = _STRETCH * far >= whole
+            far = np.where(done, whole, far)
+            carry, noise = self._sub_step(step[which], stop[which] - far, stop[which] - near, noisy)
+            onward = propagators[which]
+            if noisy:
+                added[which] += onward @ noise @ transposed(onward)
+            propagators[which] = onward @ carry
 
-            # Working backwards, each sub-step lies between `far` and `near` before the interval's end.
-            near = np.zeros(len(which))
-            far = _LAST_DECAY / np.maximum(self.rates[step[which]], TINY)
-            while len(which):
-                whole = stop[which] - start[which]
-                done = _STRETCH * far >= whole
-                far = np.where(done, whole, far)
-                carry, noise = self._sub_step(tables, step[which], stop[which] - far, stop[which] - near, noisy)
-                onward = propagators[which]
-                if noisy:
-                    added[which] += onward @ noise @ transposed(onward)
-                propagators[which] = onward @ carry
-
-                which = which[~done]
-                near = far[~done]
-                far = _GROWTH * near
+            which = which[~done]
+            near = far[~done]
+            far = _GROWTH * near
         return propagators, added
+
+    def _stiff_steps(self, step: Array, lengths: Array) -> Array:
+        """Those on which intervals of these `lengths` would need enough sub-steps to repay doubling."""
+        decays = np.maximum(self.rates[step] * lengths / _LAST_DECAY, 1)
+        further = np.bincount(step, np.log(decays) / np.log(_GROWTH))
+        repaid = _REPAID if self.size < FEWEST_VARIABLES else _REPAID_IF_LARGE
+        return np.flatnonzero((further > repaid) & (self.size >= _FEWEST_DOUBLED))
+
+    def _by_doubling(self, steps: Array, step: Array, bounds: Array, noisy: bool) -> Iterator[tuple[Array, Array]]:
+        """For each of `steps` that is smooth enough: which of the intervals `bounds` [2, interval], and their pairs."""
+        mesh = self.mesh
+        for count in _POINTS:
+            times = mesh.edges[steps, None] + mesh.lengths[steps, None] * points(count)
+            drift, noise = self.coefficients(times, mesh.segment[steps, None])
+
+            rough = []
+            for i, k in enumerate(steps.tolist()):
+                h = mesh.lengths[k]
+                which = np.flatnonzero(step == k)
+                rates = h * np.stack([drift[i], noise[i]] if noisy else [drift[i]], axis=1)
+                fractions = np.clip((bounds[:, which] - mesh.edges[k]) / h, 0, 1)
+                pairs = doubled(rates, h * self.rates[k], self.scales[k], *fractions)
+                if pairs is None:
+                    rough.append(k)
+                else:
+                    yield which, pairs
+            if not rough:
+                return
+            steps = np.array(rough)
+
+    def _in_parts(self, items: Array) -> Iterator[Array]:
+        parts = list(chunks(len(items), _WORK_ARRAYS * STAGES * self.size**2))
+        for part in shown("Covariance", parts, None if self.size >= FEWEST_VARIABLES else False):
+            doing(f"the covariance, {part.start / len(items):.0%} of a pass round the cycle")
+            yield items[part]
+
+    def _integrated(self, step: Array, start: Array, stop: Array, noisy: bool) -> tuple[Array, Array]:
+        """Φ and Q of intervals [interval] that lie within `step`. Q is left at 0 unless `noisy`."""
+        propagators = np.tile(np.eye(self.size), (len(step), 1, 1))
+        added = np.zeros(propagators.shape)
+        waiting = stop > start
+
+        for steps in self._in_parts(self._stiff_steps(step, stop - start)):
+            for which, pairs in self._by_doubling(steps, step, np.array([start, stop]), noisy):
+                propagators[which] += pairs[:, 0]
+                if noisy:
+                    added[which] = pairs[:, 1]
+                waiting[which] = False
+
+        for which in self._in_parts(np.flatnonzero(waiting)):
+            propagators[which], added[which] = self._by_sub_steps(step[which], start[which], stop[which], noisy)
+        return propagators, added
+
+    def within(self, step: Array, start: Array, stop: Array) -> Array:
+        """The propagators of intervals [interval] that lie within `step`."""
+        whole = (start == self.mesh.edges[step]) & (stop == self.mesh.edges[step + 1])
+        propagators = self._integrated(step, start, np.where(whole, start, stop), noisy=False)[0]
+        propagators[whole] = self._propagators[step[whole]]
+        return propagators
 
     def at(self, times: Array) -> Array:
         """The covariance at `times` [point], which lie within the mesh."""
         step = self.mesh.locate(times)[0]
-        carry, added = self.within(step, self.mesh.edges[step], times)
+        carry, added = self._integrated(step, self.mesh.edges[step], times, noisy=True)
         return carry @ self.starts[step] @ transposed(carry) + added
 
     @cached_property
-    def _stages(self) -> tuple[Array, Array, Array]:
-        """`stages`, `from_start` and `to_end`, from the intervals between one node and the next."""
+    def _pieces(self) -> tuple[Array, Array, Array]:
+        """Φ and Q from the step's start to each stage, and `to_end`, from the intervals between the nodes."""
         times = self.mesh.times
         steps = np.repeat(np.arange(len(times)), STAGES)
-        pieces = self.within(steps, times[:, :-1].ravel(), times[:, 1:].ravel())
+        pieces = self._integrated(steps, times[:, :-1].ravel(), times[:, 1:].ravel(), noisy=True)
         carry, added = (piece.reshape(-1, STAGES, self.size, self.size) for piece in pieces)
 
-        covariances = added  # overwritten stage by stage, to save memory
-        covariance = self.starts[:-1]
-        for i in range(STAGES):
-            covariance = carry[:, i] @ covariance @ transposed(carry[:, i]) + added[:, i]
-            covariances[:, i] = covariance
-
-        from_start = carry.copy()
         to_end = np.empty_like(carry)
         to_end[:, -1] = self.jumps
         for i in range(1, STAGES):
-            from_start[:, i] = carry[:, i] @ from_start[:, i - 1]
             to_end[:, -1 - i] = to_end[:, -i] @ carry[:, -i]
-        return covariances, from_start, to_end
 
-    @property
+        for i in range(1, STAGES):  # in place, to save memory
+            added[:, i] += carry[:, i] @ added[:, i - 1] @ transposed(carry[:, i])
+            carry[:, i] = carry[:, i] @ carry[:, i - 1]
+        return carry, added, to_end
+
+    @cached_property
     def stages(self) -> Array:
         """[step, stage, n, n]: the covariance."""
-        return self._stages[0]
+        carry, added, _ = self._pieces
+        covariances = np.empty_like(added)
+        for i in range(STAGES):
+            covariances[:, i] = carry[:, i] @ self.starts[:-1] @ transposed(carry[:, i]) + added[:, i]
+        return covariances
 
     @property
     def from_start(self) -> Array:
         """[step, stage, n, n]: the propagator from the step's start."""
-        return self._stages[1]
+        return self._pieces[0]
 
     @property
     def to_end(self) -> Array:
         """[step, stage, n, n]: the propagator to the next step's start."""
-        return self._stages[2]
+        return self._pieces[2]
 
     def unwrapped(self, times: Array) -> tuple[Array, Array]:
         """For any times: the step, counted on through the periods, and the same time within the mesh."""
@@ -218,6 +276,27 @@ class PeriodicCovariance:
             first = first + used * 2**level
         return result
 
+    @cached_property
+    def lasting(self) -> tuple[Array, Array]:
+        """U [n, r] and V [r, n], where U V leaves out of x at the period's start only what a whole period forgets.
+
+        They are from the singular vectors of the monodromy matrix, with each entry of x in units of its spread.
+        """
+        identity = np.eye(self.size)
+        monodromy = identity
+        for propagator in self._chains[0]:
+            monodromy = propagator @ monodromy
+
+        spreads = np.sqrt(abs(np.diagonal(self.starts[-1])))
+        spreads = np.where(spreads > 0, spreads, _SILENT * self.scales[0])
+        scaled = monodromy * spreads / spreads[:, None]
+        if not abs(scaled).max() < _LOST / np.finfo(float).eps:  # then the vectors' own rounding would matter
+            return identity, identity
+
+        _, sizes, vectors = np.linalg.svd(scaled)
+        kept = vectors[: max(1, np.count_nonzero(sizes > _LOST))]
+        return kept.T * spreads[:, None], kept / spreads
+
     def between(self, start: Array, stop: Array) -> Array:
         """The propagators between any times [point], `start` <= `stop`."""
         mesh = self.mesh
@@ -225,11 +304,13 @@ class PeriodicCovariance:
         last, stop = self.unwrapped(stop)
         head = first % len(mesh)
         apart = last > first
-        result = self.within(head, start, np.where(apart, mesh.edges[head + 1], stop), noisy=False)[0]
+        tail = last[apart] % len(mesh)
+
+        starts = np.r_[start, mesh.edges[tail]]
+        stops = np.r_[np.where(apart, mesh.edges[head + 1], stop), stop[apart]]
+        result, tails = np.split(self.within(np.r_[head, tail], starts, stops), [len(head)])
 
         # Times in different steps: on through the whole steps between them, and then into the last.
         after_head = self.jumps[head[apart]] @ result[apart]
-        before_tail = self.chain(first[apart] + 1, (last - first)[apart] - 1, after_head)
-        tail = last[apart] % len(mesh)
-        result[apart] = self.within(tail, mesh.edges[tail], stop[apart], noisy=False)[0] @ before_tail
+        result[apart] = tails @ self.chain(first[apart] + 1, (last - first)[apart] - 1, after_head)
         return result

@@ -13,7 +13,6 @@ from floquet_lna.numerics.correlation import lagged_mean
 from floquet_lna.numerics.lyapunov import PeriodicCovariance, transposed
 from floquet_lna.numerics.mesh import Mesh
 from floquet_lna.numerics.radau import SLOPES, STAGES, driven_stages
-from floquet_lna.numerics.tabulated import Tabulated
 
 N = FEWEST_VARIABLES + 1
 
@@ -61,11 +60,11 @@ def test_a_step_that_needs_pivoting_is_noticed_and_solved_densely(miss):
     assert driven_stages(matrices, sources, scales)[1] == pytest.approx(expected, abs=1e-11)
 
 
-@pytest.mark.parametrize("n", [3, N])
-def test_a_stiff_autocorrelation_at_lags_within_a_step_and_over_many_periods(n):
+@pytest.mark.parametrize(("n", "decades"), [(3, 2.5), (N, 2.5), (N, 6)])
+def test_a_stiff_autocorrelation_at_lags_within_a_step_and_over_many_periods(n, decades):
     """J(t) = (1 + cos(t) / 2) A and D(t) likewise only change the clock of a stationary process."""
     rng = np.random.default_rng(2)
-    drift = network(rng, n, 2.5) / 10
+    drift = network(rng, n, decades) / 10
     stationary = solve_continuous_lyapunov(drift, -np.eye(n))
 
     def coefficients(times, _):
@@ -79,7 +78,9 @@ def test_a_stiff_autocorrelation_at_lags_within_a_step_and_over_many_periods(n):
     rates = np.full(steps, 3 * abs(drift).max())
     process = PeriodicCovariance(mesh, coefficients, identities[:, 0], rates, np.ones((steps, n)))
 
-    lags = np.array([20.0, 0, 0.2, 0.7, 3, 6.1, 2 * np.pi, 7, 0.7])
+    assert n < N or len(process.lasting[1]) < n  # so the longest lags are summed over fewer modes
+
+    lags = np.array([20.0, 9, 0, 0.2, 0.7, 3, 6.1, 2 * np.pi, 7, 0.7])
     t = np.linspace(0, 2 * np.pi, 32, endpoint=False)
     elapsed = lags[:, None] + (np.sin(t + lags[:, None]) - np.sin(t)) / 2
     expected = expm(elapsed[..., None, None] * drift).mean(axis=1) @ stationary
@@ -88,22 +89,6 @@ def test_a_stiff_autocorrelation_at_lags_within_a_step_and_over_many_periods(n):
     assert lagged_mean(process, identities, process.stages, lags, True) == pytest.approx(expected, abs=tolerance)
     diagonal = lagged_mean(process, identities, process.stages, lags, False)
     assert diagonal == pytest.approx(np.einsum("lii->li", expected), abs=tolerance)
-
-
-def test_a_table_serves_a_smooth_step_and_not_one_with_a_kink():
-    asked = []
-
-    def coefficients(times, _):
-        asked.append(times)
-        return -np.exp(times)[..., None, None], abs(times - 1.3)[..., None, None]
-
-    mesh = Mesh(np.array([0.0, 1, 2]), np.zeros(2, int))
-    tables = Tabulated(coefficients, mesh, np.arange(2), np.ones((2, 1)))
-    times = np.array([[1.1, 1.31, 2], [0, 0.4, 1]])
-    found = tables(np.array([1, 0]), times)
-
-    assert asked[-1].tolist() == times[:1].tolist()
-    assert np.array(found) == pytest.approx(np.array(coefficients(times, None)), abs=1e-13)
 
 
 @pytest.mark.parametrize("cross", [False, True])

@@ -236,7 +236,7 @@ class CyclicNoise:
         times = mesh.edges[:-1]
 
         parents = process.mesh.locate(mesh.times[:, 3])[0]
-        propagators = process.within(parents, times, mesh.edges[1:], noisy=False)[0][:, :n, :n]
+        propagators = process.within(parents, times, mesh.edges[1:])[:, :n, :n]
         covariance = process.at(times)[:, :n, :n]
 
         # The amplitude lags by the advance Z_v v that fluctuating parameters have yet to bring about. No run is there.

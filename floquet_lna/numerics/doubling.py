@@ -1,0 +1,149 @@
+"""Transitions of dx = J(t) x dt + noise within one stiff step, by doubling the length of an interval.
+
+Over [t - δ, t], let Φ_δ(t) be the propagator and Q_δ(t) the added covariance. However stiff J is, both are as smooth
+in t as the coefficients, so long as δ is held. So they are kept at a few points t, and
+
+    Φ_2δ(t) = Φ_δ(t) Φ_δ(t - δ),    Q_2δ(t) = Q_δ(t) + Φ_δ(t) Q_δ(t - δ) Φ_δ(t)ᵀ
+
+The first δ is short enough for a Taylor series. Any interval is then made from the binary digits of its length.
+Time runs from 0 to 1 over the step. A "pair" is [..., 2, n, n]: Φ - I, which keeps a slow mode's digits, and then Q.
+Where there is no noise it is [..., 1, n, n].
+"""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from floquet_lna.support.arrays import Array
+
+# With these the series of the fastest variance is right to (2 × 1/4)⁸ / 9! = 1e-8 at worst.
+_FIRST_DECAY = 1 / 4  # the most that the fastest rate × the first δ may be
+_ORDER = 8
+
+_SHORT = 2.0**-7  # up to this δ the points stay where they are, since t - δ hardly leaves the step
+_ROUGHNESS = 1e-6  # the largest relative size of a pair's last Legendre term in t; the error is about 1% of it
+_UNCHECKED = 3  # doublings from one check of that to the next: it changes little in so few
+_TERM_RATIO = 0.1  # about how fast those terms fall: symmetry may make the very last vanish
+_ROUNDING = 1e-12  # of the largest scaled spread: a smaller one may be all rounding
+
+
+@cache
+def points(count: int) -> Array:
+    """Gauss's, in [0, 1]. A slow mode integrates the errors of interpolation, and on these they nearly cancel."""
+    return (legendre.leggauss(count)[0] + 1) / 2
+
+
+@cache
+def _to_series(count: int) -> Array:
+    """[degree, point]."""
+    return np.linalg.inv(legendre.legvander(2 * points(count) - 1, count - 1))
+
+
+@cache
+def _slopes(count: int) -> Array:
+    """[point, point]: d/dt."""
+    return 2 * legendre.legvander(2 * points(count) - 1, count - 2) @ legendre.legder(_to_series(count))
+
+
+def _earliest(span: Array | float) -> Array:
+    """The points of a δ of `span` are spread from this time to 1."""
+    return np.where(np.greater(span, _SHORT), span, 0.0)
+
+
+def _basis(count: int, span: Array | float, times: Array) -> Array:
+    """[..., point]: interpolates to `times` [...] from the points of a δ of `span`."""
+    earliest = _earliest(span)
+    return legendre.legvander(2 * (times - earliest) / (1 - earliest) - 1, count - 1) @ _to_series(count)
+
+
+@cache
+def _halves(count: int, span: float) -> tuple[Array, Array]:
+    """Both [point, point]: interpolate to t and to t - δ, at the points t of 2δ."""
+    earliest = _earliest(2 * span)
+    times = earliest + (1 - earliest) * points(count)
+    return _basis(count, span, times), _basis(count, span, times - span)
+
+
+def _mixed(weights: Array, pairs: Array) -> Array:
+    """The combinations `weights` [i, j] of `pairs` [j, ...]."""
+    return (weights @ pairs.reshape(len(pairs), -1)).reshape(len(weights), *pairs.shape[1:])
+
+
+def _series(rates: Array, span: float) -> Array:
+    """The terms [order, point, pair] of the series in δ, from `rates` [point, pair], which are J and D.
+
+    They follow from (∂_δ + ∂_t) Φ = J Φ, and (∂_δ + ∂_t) Q = J Q + Q Jᵀ + D.
+    """
+    terms = np.empty((_ORDER, *rates.shape))
+    terms[0] = span * rates
+    for k in range(1, _ORDER):
+        share = span / (k + 1)
+        driven = share * rates[:, :1] @ terms[k - 1]
+        np.subtract(driven, _mixed(share * _slopes(len(rates)), terms[k - 1]), out=terms[k])
+        terms[k, :, 1:] += np.swapaxes(driven[:, 1:], -1, -2)
+    return terms
+
+
+def _joined(later: Array, earlier: Array) -> Array:
+    """The pairs [interval, pair] of two intervals, of which one ends where the other starts, as those of one."""
+    n = later.shape[-1]
+    carry = later[:, :1].copy()
+    carry.reshape(len(carry), -1)[:, :: n + 1] += 1
+
+    joined = carry @ earlier
+    joined[:, 1:] = joined[:, 1:] @ np.swapaxes(carry, -1, -2)
+    joined += later
+    return joined
+
+
+def _is_smooth(pairs: Array, scales: Array) -> bool:
+    """Whether polynomials follow `pairs` [point, pair]. Φ is judged by the `scales` [n] of x, and Q by its diagonal."""
+    next_highest, highest = abs(_mixed(_to_series(len(pairs))[-2:], pairs))
+    roughness = np.maximum(highest, _TERM_RATIO * next_highest)
+    if not (roughness[0] * scales <= _ROUGHNESS * scales[:, None]).all():
+        return False
+    if len(roughness) == 1:
+        return True
+
+    spreads = np.sqrt(abs(np.diagonal(pairs[:, 1], axis1=1, axis2=2)).max(axis=0))
+    spreads += _ROUNDING * (spreads / scales).max() * scales
+    return bool((roughness[1] <= _ROUGHNESS * spreads * spreads[:, None]).all())
+
+
+def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: Array) -> Array | None:
+    """The pairs of the intervals from `starts` to `stops` [interval], or None if they need more points.
+
+    `rates` [point, pair] are J and D at the `points`, and `fastest` bounds J's eigenvalues.
+    """
+    count = len(rates)
+    doublings = np.ceil(np.log2(max(fastest / _FIRST_DECAY, 1 / _SHORT)))
+    spans = 2.0 ** np.arange(-doublings, 0)
+
+    # Each interval ends with a remainder, and before that lie its digits, the shortest last. [span, interval]
+    whole = np.minimum(np.floor((stops - starts) / spans[0]), 1 / spans[0] - 1) * spans[0]
+    remainders = stops - starts - whole
+    above = np.floor(whole / spans[:, None])
+    digits = above % 2 == 1
+    ends = _basis(count, spans[:, None], starts + above * spans[:, None])
+
+    terms = _series(rates, spans[0])
+    powers = (remainders[:, None] / spans[0]) ** np.arange(1, _ORDER + 1)
+    weights = powers[:, :, None] * _basis(count, spans[0], stops)[:, None]
+    result = _mixed(weights.reshape(len(stops), -1), terms.reshape(-1, *rates.shape[1:]))
+
+    pairs = terms.sum(axis=0)
+    for level, (span, used, basis) in enumerate(zip(spans.tolist(), digits, ends, strict=True)):
+        is_last = 2 * span > whole.max()
+        if (is_last or level % _UNCHECKED == 0) and not _is_smooth(pairs, scales):
+            return None
+        if used.any():
+            result[used] = _joined(result[used], _mixed(basis[used], pairs))
+        if is_last:
+            break
+        to_later, to_earlier = _halves(count, span)
+        later = _mixed(to_later, pairs) if 2 * span > _SHORT else pairs
+        pairs = _joined(later, _mixed(to_earlier, pairs))
+    return result
