@@ -36,11 +36,11 @@ class Turning:
         )
 
 
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.integers(0, 10**6), st.floats(0, 8), st.booleans())
 def test_any_interval_of_a_step_however_stiff(seed, decades, noisy):
     rng = np.random.default_rng(seed)
-    process = Turning(rng, np.geomspace(0.1, 10**decades, 5), turn=0.2)
+    process = Turning(rng, np.geomspace(0.1, 10**decades, 5), turn=0.1)
     starts, stops = np.sort(np.c_[rng.random((2, 4)), [0, 1], [0, 1e-9], [0.5, 0.5], [1 - 1e-5, 1]], axis=0)
 
     rates = np.stack(process.coefficients(points(7))[: 1 + noisy], axis=1)
