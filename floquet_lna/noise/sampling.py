@@ -19,6 +19,7 @@ from floquet_lna.numerics.lyapunov import transposed
 from floquet_lna.numerics.radau import chunks
 from floquet_lna.support.arrays import TINY, Array
 
+_ROUNDING = 4e-15  # of the largest variance: the root of a smaller one would magnify its rounding to 1e-8
 _WORTH_A_TABLE = 8  # legs of one length
 _DRIFT_PER_LEG = 0.02  # the largest standard deviation of the phase, in periods, between corrections
 _MEMORY = 5  # decay times, after which an amplitude is forgotten
@@ -65,7 +66,7 @@ def _root(covariances: Array, spreads: Array) -> Array:
     roots = np.empty_like(covariances)
     for part in chunks(len(roots), 8 * len(spreads) ** 2):
         values, vectors = np.linalg.eigh(covariances[part] / spreads / spreads[:, None])
-        stretched = vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+        stretched = vectors * np.sqrt(np.maximum(values - _ROUNDING * values[:, -1:], 0))[..., None, :]
         roots[part] = spreads[:, None] * stretched @ transposed(vectors)
     return roots
 
