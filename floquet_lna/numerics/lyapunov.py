@@ -36,8 +36,8 @@ _DOUBLINGS = 50  # over 2**50 periods, any multiplier that can be told from 1 ha
 # Where a step is taken by doubling.
 _POINTS = (7, 13)  # in time, tried in turn
 _FEWEST_DOUBLED = 12  # variables: with fewer, the sub-steps of all steps at once cost less
-_REPAID = 3  # further sub-steps that stiffness would add to a step
-_REPAID_IF_LARGE = 12  # the same where they are solved as sparse matrices, which doubling is not
+_STIFF = 20  # the fastest rate × the step's length, from which doubling costs less than sub-steps
+_STIFF_IF_LARGE = 1000  # the same where those are solved as sparse matrices
 _MOST_AT_ONCE = 2e6  # steps × n², up to which stages that cost little more are found with the steps: 340 MB
 
 # What `PeriodicCovariance` holds at once, in matrices for each step: without its stages, and with them.
@@ -102,12 +102,13 @@ class PeriodicCovariance:
         self.neutral = neutral
         self.size = jumps.shape[-1]
 
-        steps = np.arange(len(mesh))
-        mostly_doubled = 2 * len(self._stiff_steps(steps, mesh.lengths)) > len(mesh)
-        if mostly_doubled and len(mesh) * self.size**2 <= _MOST_AT_ONCE:
+        stiff = _STIFF if self.size < FEWEST_VARIABLES else _STIFF_IF_LARGE
+        self._is_doubled = (rates * mesh.lengths > stiff) & (self.size >= _FEWEST_DOUBLED)
+
+        if self._is_doubled.mean() > 1 / 2 and len(mesh) * self.size**2 <= _MOST_AT_ONCE:
             propagators, added = (each[:, -1] for each in self._pieces[:2])
         else:
-            propagators, added = self._integrated(steps, mesh.edges[:-1], mesh.edges[1:], noisy=True)
+            propagators, added = self._integrated(np.arange(len(mesh)), mesh.edges[:-1], mesh.edges[1:], noisy=True)
 
         self._propagators = propagators
         self._chains = [jumps @ propagators]  # entry j holds the products of 2**j steps
@@ -153,13 +154,6 @@ class PeriodicCovariance:
             far = _GROWTH * near
         return propagators, added
 
-    def _stiff_steps(self, step: Array, lengths: Array) -> Array:
-        """Those on which intervals of these `lengths` would need enough sub-steps to repay doubling."""
-        decays = np.maximum(self.rates[step] * lengths / _LAST_DECAY, 1)
-        further = np.bincount(step, np.log(decays) / np.log(_GROWTH))
-        repaid = _REPAID if self.size < FEWEST_VARIABLES else _REPAID_IF_LARGE
-        return np.flatnonzero((further > repaid) & (self.size >= _FEWEST_DOUBLED))
-
     def _by_doubling(self, steps: Array, step: Array, bounds: Array, noisy: bool) -> Iterator[tuple[Array, Array]]:
         """For each of `steps` that is smooth enough: which of the intervals `bounds` [2, interval], and their pairs."""
         mesh = self.mesh
@@ -194,7 +188,7 @@ class PeriodicCovariance:
         added = np.zeros(propagators.shape)
         waiting = stop > start
 
-        for steps in self._in_parts(self._stiff_steps(step, stop - start)):
+        for steps in self._in_parts(np.unique(step[waiting & self._is_doubled[step]])):
             for which, pairs in self._by_doubling(steps, step, np.array([start, stop]), noisy):
                 propagators[which] += pairs[:, 0]
                 if noisy:
