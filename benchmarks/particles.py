@@ -1,31 +1,32 @@
 """London's likelihood beside pypomp's particle filter, on one core: python -m benchmarks.particles"""
 
+import itertools
 import os
 import time
 
 import numpy as np
 
 from benchmarks.fitting import INITIAL, london
+from benchmarks.simulation import ratio
 from floquet_lna.inference.problem import Problem
 
 PARTICLES = 300
-REPEATS = 5
+ROUNDS = 9  # the machine's speed drifts, so the two take turns
+OUR_CALLS = 50  # in a round, so that it lasts about as long as one of pypomp's
+_NUMBERS = itertools.count()
 
 
-def median_seconds(call):
-    """Of processor time, after a first call that compiles. `call` takes the number of the repeat."""
-    times = []
-    for repeat in range(1 + REPEATS):
-        start = time.process_time()
-        log = call(repeat)
-        times.append(time.process_time() - start)
-    return float(np.median(times[1:])), log
+def mean_seconds(call, count):
+    """Of processor time, and the last answer. `call` takes a number, which differs each time."""
+    start = time.process_time()
+    logs = [call(next(_NUMBERS)) for _ in range(count)]
+    return (time.process_time() - start) / count, logs[-1]
 
 
 def ours():
     given = london()
     problem = Problem(given["model"], given["cases"], parameters=given["guess"] | INITIAL, **given["experiment"])
-    return median_seconds(lambda repeat: problem.evaluate({"R0": 57 + repeat / 100}).log)
+    return lambda repeat: problem.evaluate({"R0": 57 + repeat / 1000}).log
 
 
 def particle_filter():
@@ -41,18 +42,25 @@ def particle_filter():
         model.pfilter(PARTICLES, key=jax.random.key(repeat))
         return float(model.results()["logLik"].iloc[0])  # waits for JAX
 
-    return median_seconds(evaluate)
+    return evaluate
 
 
 def main():
     cores = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {min(cores)})
     try:
-        (quick, our_log), (slow, their_log) = ours(), particle_filter()
+        turns = [(ours(), OUR_CALLS), (particle_filter(), 1)]
+        rounds = np.array([[mean_seconds(*turn) for turn in turns] for _ in range(1 + ROUNDS)])[
+            1:
+        ]  # the first compiles
     finally:
         os.sched_setaffinity(0, cores)
+
+    (quick, our_log), (slow, their_log) = np.median(rounds, axis=0)
     print(f"London's likelihood: {quick:.4f} s, {our_log:.1f}")
-    print(f"pypomp with {PARTICLES} particles: {slow:.2f} s, {their_log:.1f}; {slow / quick:.0f} times as long")
+    print(
+        f"pypomp with {PARTICLES} particles: {slow:.2f} s, {their_log:.1f}; {ratio(rounds[:, 1, 0], rounds[:, 0, 0])}"
+    )
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ import numpy as np
 
 from floquet_lna.dynamics.system import System
 from floquet_lna.errors import ModelError
+from floquet_lna.expressions.conservation import link_matrix, term_matrix
 from floquet_lna.expressions.derivatives import gradients
 from floquet_lna.expressions.graph import (
     ONE,
@@ -34,8 +35,8 @@ from floquet_lna.model.fluctuations import Wandering
 from floquet_lna.model.network import HIDDEN, Network, Variable
 from floquet_lna.model.observation import FIRST_COUNT, Observation
 from floquet_lna.moments.kernel import work
+from floquet_lna.moments.sources import flow_source, table_source
 from floquet_lna.simulation.compiling import kernels
-from floquet_lna.simulation.compiling.source import HEADER, Writer, indented
 from floquet_lna.support.arrays import Array
 
 _FIRST_DIRECTION = 2 * FIRST_COUNT  # variables from this index on are the direction of a derivative
@@ -72,6 +73,7 @@ class Equations:
         wandering_rows, counter_rows: the rows of the variables that were added.
         places: for each entry of the system's extended state, its place in the loop's `w`.
         first_mode, first_count, first_direction, first_parameter: places. 1 / system size follows the parameters.
+        flow_width: the room that the compiled flow needs for its output.
     """
 
     def __init__(
@@ -155,6 +157,8 @@ class Equations:
         self.jacobian = _pairs(list(slopes))
         self.diffusion = _pairs(list(diffusion))
         self.coefficients = [*drift, *slopes.values(), *diffusion.values()]
+        sloped = range(self.n, self.n + len(slopes))
+        self._flow_source, self.flow_width = flow_source(self.coefficients, sloped, self._leaves, self._names)
 
     def _diffusion(self) -> dict[tuple[int, int], Expr]:
         """The upper triangle of B = Σ_r |a_r| ν_r ν_rᵀ / size, with 2 cv² / τ for each fluctuating parameter."""
@@ -206,6 +210,21 @@ class Equations:
         self.measures = _table([*formulas, *self._felt(errors)], [*self._leaves, *counts], formulas)
 
     @cached_property
+    def laws(self) -> Array:
+        """[law, n]: the weights of totals that nothing changes, whatever the parameters are."""
+        network = self.system.network
+        changes = [dict(reaction.changes) for reaction in network.reactions] + [dict(network.rate_rules)]
+        for event in network.events:
+            jumps = {i: value - variable(i) for i, value in event.assignments}
+            changes += [jumps] if event.delay is None else [{i: ONE} for i in jumps]  # its values may be old ones
+        changes += [{self.system.moving[row]: ONE} for row in self.wandering_rows + self.counter_rows]
+
+        independent, link = link_matrix(term_matrix(changes, self.system.size)[self.system.moving], range(self.n))
+        laws = np.eye(self.n)
+        laws[:, independent] -= link
+        return np.delete(laws, independent, axis=0)
+
+    @cached_property
     def _coefficient_program(self) -> Program:
         return Program(self.coefficients)
 
@@ -230,22 +249,14 @@ class Equations:
 
     def _compiled(self, outputs: Sequence[Expr]) -> int:
         """The address of a function that writes the outputs, from `w`."""
-        if not outputs:
-            return 0
-        writer = Writer(self._names, outputs)
-        lines = []
-        for k, output in enumerate(outputs):
-            text = writer.number(output)
-            lines += [*writer.take(), f"out[{k}] = {text}"]
-        source = "\n".join([HEADER, "", "def kernel(w, out):", *indented([*lines, "return 0.0"]), ""])
-        return kernels.generated(source, "float64")
+        return kernels.generated(table_source(outputs, self._names), "float64") if outputs else 0
 
     @cached_property
     def addresses(self) -> dict[str, int]:
         """Of the functions that every run needs, by their fields in `Work`."""
         is_timed = not len(self.events) and not self.modes["watched"].any()
         return {
-            "flow": self._compiled(self.coefficients),
+            "flow": kernels.generated(self._flow_source, "float64"),
             "guards": self._compiled(self.system.plain_guards),
             "instants": self._compiled([] if is_timed else self.instants.outputs),
             "measures": self._compiled(self.measures.outputs),

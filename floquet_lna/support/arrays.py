@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,15 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 
 TINY = 1e-300  # keeps a divisor off zero, and changes no other
+_CACHE_LINE = 64  # bytes
+
+
+def aligned(*shape: int) -> Array:
+    """Zeros that start on a cache line."""
+    size = math.prod(shape)
+    spare = np.zeros(size + _CACHE_LINE)
+    start = (-spare.ctypes.data % _CACHE_LINE) // spare.itemsize
+    return spare[start : start + size].reshape(shape)
 
 
 def read_only(values: ArrayLike) -> Array:

@@ -55,6 +55,21 @@ def test_a_stiff_closed_model_measured_exactly_keeps_its_total():
         fl.likelihood(model, series(TIMES, A=a, B=401 - a))
 
 
+@pytest.mark.parametrize("start", ["attractor", "state"])
+@pytest.mark.parametrize("fast", [1e3, 1e7])
+def test_rounding_gives_no_variance_to_a_total_that_is_measured_exactly(fast, start):
+    model = f"A => B; 1.3*k*A; B => A; 3.1*k*B; B => C; 0.7*k*B; C => B; 1.9*k*C; k = {fast}; A = 400; B = 0; C = 0"
+    shares = np.cumprod([1, 1.3 / 3.1, 0.7 / 1.9])
+    shares /= shares.sum()
+    a, b, c = np.random.default_rng(0).multinomial(400, shares, len(TIMES)).T
+    pair = multivariate_normal(400 * shares[:2], 400 * (np.diag(shares) - np.outer(shares, shares))[:2, :2])
+    wanted = pytest.approx(pair.logpdf(np.c_[a, b]).sum(), abs=1e-5)
+
+    assert fl.likelihood(model, series(TIMES + 1, A=a, B=b, C=c), start=start).log == wanted
+    observe = {"all": "A + B + C", "A": "A", "B": "B"}
+    assert fl.likelihood(model, series(TIMES + 1, all=a + b + c, A=a, B=b), observe=observe, start=start).log == wanted
+
+
 def test_a_forced_cycle_starts_from_its_poisson_distribution():
     model = "=> X; 100*(1 + a*sin(w*time)); X => ; X; X = 0; a = 0.5; w = 2"
     problem = Problem(model, series([-7.3], X=[90]))

@@ -52,6 +52,26 @@ def test_a_fluctuating_rate_adds_the_variance_of_its_integral():
     close(found.covariance[0, 0, 0], 20 + 2 * 10**2 * 3 * (4 - 3 * (1 - np.exp(-4 / 3))))
 
 
+@pytest.mark.parametrize("fast", [3.0, 1e7])
+def test_the_loop_for_large_models_agrees_with_the_written_out_sums(fast, monkeypatch):
+    model = f"J: => A; 40/(1 + C^2); A => B; f*A; B => A; 2*f*B; 2 B => C; B^2; C => ; C; f = {fast}"
+    model += "; A = 5; B = 0; C = 1"
+    observe = ["A", "C", "firings(J, 1.5)"]
+    written_out = fl.transient(model, [1, 2, 3], observe=observe)
+    monkeypatch.setattr("floquet_lna.moments.workspace._MOST_UNROLLED", 0)
+    close(fl.transient(model, [1, 2, 3], observe=observe).covariance, written_out.covariance)
+
+
+def test_what_holds_between_switches_is_renewed_at_each():
+    model = "=> X; piecewise(6, time < 1, 12)/k^2; X = 0; k = 1; at time >= 2: k = 2; at X >= 21: k = 0.5"
+    close(fl.transient(model, [1, 2, 2.5, 4]).mean.sel(component="X"), [6, 18, 19.5, 69])
+
+
+def test_a_total_that_only_the_mean_conserves_has_a_variance():
+    found = fl.transient("=> A; 5; B => ; 5; A = 0; B = 100", [2], observe=["A + B"])
+    close(found.covariance[0], [[20]])
+
+
 def test_a_narrow_pulse_and_a_dose_at_an_output_time_are_not_missed():
     model = "=> X; piecewise(1e4, time > 70 && time < 70.001, 0); X = 0; at time >= 100: X = 2*X"
     found = fl.transient(model, [99, 100])

@@ -18,32 +18,24 @@ from floquet_lna.moments.kernel.flow import (
     rows,
     set_scales,
 )
-from floquet_lna.moments.kernel.vectors import sum_rows
-from floquet_lna.moments.kernel.work import LANES, Work
-from floquet_lna.simulation.compiling.primitives import helper
+from floquet_lna.moments.kernel.vectors import moved, store, wide_sum
+from floquet_lna.moments.kernel.work import WIDE, Work
+from floquet_lna.simulation.compiling.primitives import helper, inlined
 
 STAGES = 12  # `stages` has one more row, for the derivative at the step's end
-_WEIGHTS, _FIFTH_ORDER, _THIRD_ORDER, _NODES = range(STAGES, STAGES + 4)  # rows of `tableau`, after the stages' own
+_WEIGHTS, _FIFTH_ORDER, _THIRD_ORDER = range(STAGES, STAGES + 3)  # rows of `tableau`, after the stages' own
 _ROUGH_SHARE = 0.1  # Hairer's weight for the error of third order
 
 
-@helper
-def _combine(work: Work, row: int, count: int, target: int) -> None:
-    """Σ_s a_s k_s over the first `count` stages, into a row of `moments`."""
+@inlined
+def _combine(work: Work, row: int, h: float, target: int, is_state: bool) -> None:
+    """Into a row of `moments`: y + h Σ_s a_s k_s for a state, and else the sum alone. `row` is the tableau's."""
+    first = work.tableau_starts[row]
+    last = work.tableau_starts[row + 1]
     stride = work.stages.shape[1]
-    weights = work.tableau[row]
-    for j in range(0, length(work), LANES):
-        sum_rows(work.moments, target * stride + j, work.stages, j, stride, work.stage_rows, weights, 0, count)
-
-
-@helper
-def _advance(work: Work, row: int, count: int, h: float, target: int) -> None:
-    """y + h Σ_s a_s k_s."""
-    _combine(work, row, count, target)
-    old = work.moments[OLD]
-    new = work.moments[target]
-    for j in range(length(work)):
-        new[j] = old[j] + h * new[j]
+    for j in range(0, length(work), WIDE):
+        total = wide_sum(work.stages, j, stride, work.tableau_stages, work.tableau, first, last)
+        store(work.moments, target * stride + j, moved(work.moments, OLD * stride + j, h, total) if is_state else total)
 
 
 @helper
@@ -51,15 +43,15 @@ def explicit_step(work: Work, time: float, h: float, is_onset: bool) -> float:
     """From the old moments, whose derivative is the first stage, to the new. Returns the relative error."""
     moments = work.moments
     for stage in range(1, STAGES):
-        _advance(work, stage, stage, h, TRIAL)
-        derivative(work, time + h * work.tableau[_NODES, stage], moments[TRIAL], work.stages[stage])
-    _advance(work, _WEIGHTS, STAGES, h, NEW)
-    _combine(work, _FIFTH_ORDER, STAGES, ERROR)
-    _combine(work, _THIRD_ORDER, STAGES, ROUGH_ERROR)
+        _combine(work, stage, h, TRIAL, True)
+        derivative(work, time + h * work.nodes[stage], moments[TRIAL], work.stages[stage])
+    _combine(work, _WEIGHTS, h, NEW, True)
+    _combine(work, _FIFTH_ORDER, h, ERROR, False)
+    _combine(work, _THIRD_ORDER, h, ROUGH_ERROR, False)
 
-    set_scales(work, h, moments[NEW])
-    fine = h * error_size(work, moments[ERROR], is_onset)
-    rough = _ROUGH_SHARE * h * error_size(work, moments[ROUGH_ERROR], is_onset)
+    set_scales(work, h, moments[NEW], is_onset)
+    fine = h * error_size(work, moments[ERROR])
+    rough = _ROUGH_SHARE * h * error_size(work, moments[ROUGH_ERROR])
     if fine == 0.0 or fine == math.inf:
         return fine
     return fine / math.sqrt(1.0 + (rough / fine) ** 2)

@@ -11,13 +11,14 @@ import math
 
 from numba import uint64
 
-from floquet_lna.moments.kernel.vectors import sum_rows
+from floquet_lna.moments.kernel.vectors import narrow_sum, store
 from floquet_lna.moments.kernel.work import CLOCK, FIRST, LANES, Work
-from floquet_lna.simulation.compiling.primitives import call, fma, helper, inlined
+from floquet_lna.simulation.compiling.primitives import call, call_on_three, fma, helper, inlined
 from floquet_lna.support.arrays import Array
 
 OLD, NEW, TRIAL, ERROR, ROUGH_ERROR = range(5)  # rows of `moments`
 MEAN, SPREAD = range(2)  # rows of `scales` and `peaks`
+_PER_MEAN, _PER_SPREAD, _DEVIATION = range(2, 5)  # further rows of `scales`
 
 VANISHED = 1e-140  # the least scale; its square does not underflow
 _FADED = 1e-10  # of a mean's largest value so far: below this, its error is no longer relative
@@ -85,18 +86,27 @@ def unpack(work: Work, time: float) -> None:
             work.covariance[j, i] = work.covariance[i, j]
 
 
+@inlined
+def renew(work: Work) -> None:
+    """Tells the flow that the parameters, the modes or the variables that do not move may have changed."""
+    work.coefficients[0, -1] = 1.0
+
+
 @helper
 def evaluate(work: Work) -> None:
-    """f, J and B at `w`, into the first row of `coefficients`.
+    """f, J and B at `w`, into the first row of `coefficients`."""
+    renew(work)
+    _evaluate_again(work)
+
+
+@inlined
+def _evaluate_again(work: Work) -> None:
+    """The same, where only time and the moving variables have changed.
 
     An infinite slope, as of √x, counts for nothing where x has run out.
     """
     coefficients = work.coefficients[0]
-    call(work.flow, work.w, 0, coefficients, 0)
-    is_finite = True
-    for k in range(len(work.jacobian)):
-        is_finite &= abs(coefficients[uint64(work.n + k)]) < math.inf
-    if is_finite:
+    if abs(call(work.flow, work.w, 0, coefficients, 0)) < math.inf:
         return
 
     for k in range(len(work.jacobian)):
@@ -105,16 +115,21 @@ def evaluate(work: Work) -> None:
 
 
 @helper
-def covariance_rate(work: Work, coefficients: Array, moments: Array, rate: Array) -> None:
-    """Writes J P + P Jᵀ + B into the covariance's part of `rate`."""
+def moment_rates(work: Work, coefficients: Array, moments: Array, rate: Array) -> None:
+    """Writes f, and then J P + P Jᵀ + B, into `rate`."""
+    if work.unrolled and not work.run[0].pending:
+        call_on_three(work.unrolled, coefficients, moments, rate)
+        return
+
     n = work.n
     m = rows(work)
+    copy(coefficients, rate, n)
     slopes = coefficients[n:]
     for i in range(n):  # the lanes that overrun a row are overwritten by the next
         first = work.jacobian_starts[i]
         last = work.jacobian_starts[i + 1]
         for j in range(0, m, LANES):
-            sum_rows(rate, n + i * m + j, moments, n + j, m, work.jacobian_columns, slopes, first, last)
+            store(rate, n + i * m + j, narrow_sum(moments, n + j, m, work.jacobian_columns, slopes, first, last))
 
     # Unsigned indices spare numba's test for negative ones.
     for k in range(len(work.diffusion)):
@@ -131,17 +146,19 @@ def covariance_rate(work: Work, coefficients: Array, moments: Array, rate: Array
 
 @helper
 def derivative(work: Work, time: float, moments: Array, rate: Array) -> None:
-    """Leaves f, J and B in the first row of `coefficients`."""
-    coefficients = work.coefficients[0]
+    """Leaves f, J and B in the first row of `coefficients`. Call `renew` before the first of a smooth stretch."""
     place(work, time, moments)
-    evaluate(work)
-    copy(coefficients, rate, work.n)
-    covariance_rate(work, coefficients, moments, rate)
+    _evaluate_again(work)
+    moment_rates(work, work.coefficients[0], moments, rate)
 
 
 @helper
-def set_scales(work: Work, h: float, other: Array) -> None:
-    """The size of each mean and standard deviation, over a step of length h from the old moments to `other`."""
+def set_scales(work: Work, h: float, other: Array, is_onset: bool) -> None:
+    """The size of each mean and standard deviation, over a step of length h from the old moments to `other`.
+
+    What grows from exactly 0 as a high power of time has the same relative error however short the step. So in a very
+    short step, `is_onset`, `error_size` is not to judge it.
+    """
     n = work.n
     m = rows(work)
     old = work.moments[OLD]
@@ -153,49 +170,56 @@ def set_scales(work: Work, h: float, other: Array) -> None:
         faded = _FADED_SPREAD * max(work.peaks[SPREAD, i], math.sqrt(poisson))
         scales[MEAN, i] = size
         scales[SPREAD, i] = max(math.sqrt(variance), faded, VANISHED)
+        scales[_DEVIATION, i] = math.sqrt(abs(old[n + i * m + i]))
     for j in range(n, m):
         scales[SPREAD, j] = max(math.sqrt(abs(work.covariance[j, j])), VANISHED)
+    _allow_for_inflows(work, h)
 
-    # A variable keeps what flows into it for the step, or for its own lifetime if that is shorter.
-    leaving = scales[2]
-    fill(leaving, 1.0 / h, n)
-    for k in range(len(work.jacobian)):
-        if work.jacobian[k, 0] == work.jacobian[k, 1]:
-            leaving[work.jacobian[k, 0]] += abs(work.coefficients[0, n + k])
-    for k in range(len(work.jacobian)):
-        i = work.jacobian[k, 0]
-        j = work.jacobian[k, 1]
-        share = _INFLOW * abs(work.coefficients[0, n + k]) / leaving[i]
-        scales[MEAN, i] = max(scales[MEAN, i], share * max(abs(old[j]), work.least[j]))
-        scales[SPREAD, i] = max(scales[SPREAD, i], share * math.sqrt(abs(old[n + j * m + j])))
+    for i in range(n):
+        scales[_PER_MEAN, i] = 0.0 if is_onset and work.peaks[MEAN, i] == 0.0 else 1.0 / scales[MEAN, i]
+    for j in range(m):
+        is_excused = is_onset and j < n and work.peaks[SPREAD, j] == 0.0
+        scales[_PER_SPREAD, j] = 0.0 if is_excused else 1.0 / scales[SPREAD, j]
+
+
+@inlined
+def _allow_for_inflows(work: Work, h: float) -> None:
+    """A variable keeps what flows into it for the step, or for its own lifetime if that is shorter."""
+    scales = work.scales
+    slopes = work.coefficients[0, work.n :]
+    for i in range(work.n):
+        leaving = 1.0 / h
+        mean = 0.0
+        spread = 0.0
+        for k in range(work.jacobian_starts[i], work.jacobian_starts[i + 1]):
+            j = uint64(work.jacobian_columns[uint64(k)])  # unsigned indices spare numba's test for negative ones
+            slope = abs(slopes[uint64(k)])
+            leaving += slope if j == i else 0.0
+            mean = max(mean, slope * max(abs(work.moments[OLD, j]), work.least[j]))
+            spread = max(spread, slope * scales[_DEVIATION, j])
+        kept = _INFLOW / leaving
+        scales[MEAN, i] = max(scales[MEAN, i], kept * mean)
+        scales[SPREAD, i] = max(scales[SPREAD, i], kept * spread)
 
 
 @helper
-def error_size(work: Work, error: Array, is_onset: bool) -> float:
-    """The largest entry of `error`, relative to the scales; infinite if one is not finite.
-
-    What grows from exactly 0 as a high power of time has the same relative error however short the step. So in a very
-    short step, `is_onset`, it is not judged.
-    """
+def error_size(work: Work, error: Array) -> float:
+    """The largest entry of `error`, relative to the scales; infinite if one is not finite."""
     n = work.n
     m = rows(work)
-    inverse = work.scales[3]
-    for j in range(m):
-        is_excused = is_onset and j < n and work.peaks[SPREAD, j] == 0.0
-        inverse[j] = 0.0 if is_excused else 1.0 / work.scales[SPREAD, j]
-
-    largest = 0.0
+    inverse = work.scales[_PER_SPREAD]
+    in_means = 0.0
+    in_spreads = 0.0
     check = 0.0
     for i in range(n):
-        if not (is_onset and work.peaks[MEAN, i] == 0.0):
-            largest = max(largest, abs(error[i]) / work.scales[MEAN, i])
+        in_means = max(in_means, abs(error[i]) * work.scales[_PER_MEAN, i])
         row = error[n + i * m :]
         in_row = 0.0
         for j in range(i, m):
             in_row = max(in_row, abs(row[j]) * inverse[j])
-        largest = max(largest, in_row * inverse[i] / _SPREAD_SLACK)
+        in_spreads = max(in_spreads, in_row * inverse[i])
         check += error[i] + row[i]
-    return largest if abs(check) < math.inf else math.inf
+    return max(in_means, in_spreads / _SPREAD_SLACK) if abs(check) < math.inf else math.inf
 
 
 @helper

@@ -25,12 +25,12 @@ from floquet_lna.moments.kernel.flow import (
     VANISHED,
     add,
     copy,
-    covariance_rate,
     derivative,
     error_size,
     evaluate,
     fill,
     length,
+    moment_rates,
     place,
     rows,
     set_scales,
@@ -196,7 +196,7 @@ def implicit_step(work: Work, time: float, h: float, is_onset: bool) -> float:
 
     place(work, time, moments[OLD])
     evaluate(work)
-    set_scales(work, h, moments[OLD])
+    set_scales(work, h, moments[OLD], is_onset)
     for i in range(n):  # a variable that is fed at a constant rate from 0 has no other scale
         if work.scales[MEAN, i] == VANISHED:
             work.scales[MEAN, i] += h * abs(work.coefficients[0, i])
@@ -217,12 +217,12 @@ def implicit_step(work: Work, time: float, h: float, is_onset: bool) -> float:
         _solve_vector(work, stages[s], 1)
 
         _bend(work, time, h * _TIME_SHARES[s], stages[s], by_stage)
-        covariance_rate(work, by_stage, moments[OLD], moments[TRIAL])
+        moment_rates(work, by_stage, moments[OLD], moments[TRIAL])
         add(moments[TRIAL, n:], 1.0, stages[s, n:], size - n)
         _solve_covariance(work, stages[s])
 
     # The last stage is the difference from the embedded method of order 3.
     copy(stages[_STAGES - 1], moments[ERROR], size)
     add(moments[ERROR], 1.0, moments[NEW], size)
-    set_scales(work, h, moments[NEW])
-    return error_size(work, moments[ERROR], is_onset)
+    set_scales(work, h, moments[NEW], is_onset)
+    return error_size(work, moments[ERROR])

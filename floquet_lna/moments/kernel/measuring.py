@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from floquet_lna.moments.kernel.flow import add, fill, rows
+from floquet_lna.moments.kernel.flow import add, copy, fill, rows
 from floquet_lna.moments.kernel.work import BAD_ERROR, BAD_FORMULA, CLOCK, FIRST, IMPOSSIBLE, Work
 from floquet_lna.simulation.compiling.primitives import call, helper
 from floquet_lna.support.arrays import Array
@@ -59,6 +59,44 @@ def _covariance_with(work: Work, component: int, gain: Array) -> None:
 
 
 @helper
+def _weighted_dot(work: Work, a: Array, b: Array) -> float:
+    """Σ_i a_i b_i |P_ii|, over the moving variables."""
+    total = 0.0
+    for i in range(work.n):
+        total += a[i] * b[i] * abs(work.covariance[i, i])
+    return total
+
+
+@helper
+def _remove_totals(work: Work, weights: Array, count: int, least: float) -> None:
+    """Makes `weights` orthogonal to the first `count` rows of `totals`, under `_weighted_dot`.
+
+    They become 0 if less than the share `least` of their square is left.
+    """
+    before = _weighted_dot(work, weights, weights)
+    for law in range(count):
+        total = work.totals[law]
+        size = _weighted_dot(work, total, total)
+        if size > 0.0:
+            add(total, -_weighted_dot(work, weights, total) / size, weights, work.n)
+    if _weighted_dot(work, weights, weights) < least * before:
+        fill(weights, 0.0, work.n)
+
+
+@helper
+def _ignore_totals(work: Work) -> None:
+    """Takes the conserved totals out of H. They have no variance, so this changes nothing but rounding.
+
+    In a stiff model, rounding gives them a little. A total that is measured exactly would then seem very likely.
+    """
+    for law in range(len(work.laws)):
+        copy(work.laws[law], work.totals[law], work.n)
+        _remove_totals(work, work.totals[law], law, _CANCELLED)
+    for c in range(len(work.slopes)):
+        _remove_totals(work, work.slopes[c], len(work.laws), _CANCELLED**2)
+
+
+@helper
 def _linearise(work: Work, item: int) -> None:
     """Leaves the components and their errors in `output`, and H in `slopes`."""
     for k in range(len(work.counters)):
@@ -74,6 +112,8 @@ def _linearise(work: Work, item: int) -> None:
                 column = work.counters[column - work.n, 0]
             if work.covariance[column, column] != 0.0 or abs(work.output[k]) < math.inf:
                 work.slopes[c, column] = work.output[k]
+    if len(work.laws):
+        _ignore_totals(work)
 
 
 @helper

@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from floquet_lna.moments.kernel.explicit import STAGES, explicit_step, fastest_rate
-from floquet_lna.moments.kernel.flow import NEW, OLD, copy, derivative, length, note_peaks, pack, place, unpack
+from floquet_lna.moments.kernel.flow import NEW, OLD, copy, derivative, length, note_peaks, pack, place, renew, unpack
 from floquet_lna.moments.kernel.implicit import implicit_step, spectral_radius
 from floquet_lna.moments.kernel.instants import DELAYED, SAME_INSTANT, TIMED, instant, mode_of
 from floquet_lna.moments.kernel.work import CLOCK, FIRST, GUARD_SAMPLES, NEEDS_BENDS, SLIDING, STUCK, TOO_LONG, Work
@@ -182,6 +182,7 @@ def _smooth_stretch(work: Work, end: float, max_step: float) -> tuple[int, int]:
         run.proposal = _FINEST_SAMPLING * span if is_watching else span
 
     pack(work)
+    renew(work)
     derivative(work, time, work.moments[OLD], work.stages[0])
     fault = 0
     mode = -1

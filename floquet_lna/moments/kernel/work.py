@@ -15,7 +15,8 @@ from floquet_lna.support.arrays import Array
 
 CLOCK = 0  # the place of time in `w`
 FIRST = 1  # of the moving variables
-LANES = 8  # floats that are summed at once; a vector of moments has this many to spare
+LANES = 8  # floats of a row of the covariance that are summed at once
+WIDE = 16  # the same for a whole vector of moments, which has this many to spare
 GUARD_SAMPLES = 8  # intervals of a step, at whose ends the guards are looked at
 
 # What the agenda asks for.
@@ -54,8 +55,9 @@ class Work(NamedTuple):
     first_direction: int  # of time and the moving variables, along which `bends` differentiates
 
     # The addresses of the model's functions. A table gives values, and then the slopes that are not always 0.
-    flow: int  # f, then the entries of J and of B
+    flow: int  # f, then the entries of J and of B; it returns the sum of J's
     bends: int  # the derivatives of those along a direction; 0 until a model proves stiff
+    unrolled: int  # `moment_rates` with no firing waiting, written out; 0 for a large model
     guards: int
     instants: int  # a table: the guards, then the events' formulas
     measures: int  # a table: the components, then their errors
@@ -74,6 +76,7 @@ class Work(NamedTuple):
     counters: Array  # [count, its moving variable, first held row and last]
     counted: Array  # [n]: 1 for a number of molecules
     least: Array  # [n]: a size below which errors in a variable do not matter
+    laws: Array  # [law, n]: the weights of conserved totals
 
     settings: Array
     status: Array
@@ -107,12 +110,14 @@ class Work(NamedTuple):
     rivals: Array
 
     # Room for the steps. A vector of moments is the mean, and then the first n rows of the covariance.
-    tableau: Array  # [row, stage]
-    stage_rows: Array  # [stage]: 0, 1, 2 and so on
+    tableau: Array  # [entry]
+    tableau_starts: Array  # [row + 1]: its first entry
+    tableau_stages: Array  # [entry]: the stage that it weighs
+    nodes: Array  # [stage]
     moments: Array  # [old or new or trial or two errors, entry]
     stages: Array  # [stage, entry]
     coefficients: Array  # [3, output of flow]
-    scales: Array  # [4, row]
+    scales: Array  # [5, row]
     guard_values: Array  # [sample, mode]
     schur: Array  # [matrix, n, n]
     lapack: Array  # [routine, its address and those of its arguments]
@@ -126,4 +131,5 @@ class Work(NamedTuple):
     timing: Array  # [row]: the same for the shift of the instant itself
     vectors: Array  # [4, row]
     slopes: Array  # [component, row]
+    totals: Array  # [law, n]: the laws, made orthogonal
     evidence: Array  # [belief]

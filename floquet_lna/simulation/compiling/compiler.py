@@ -26,10 +26,10 @@ _C_LIBRARY |= {f"{a}{name}{h}" for a in ("", "a") for name in ("sin", "cos", "ta
 
 # numba's functions return a status and take two more pointers. No kernel raises, so the status is dropped.
 _C_WRAPPER = """
-define {result} @{entry}(ptr %first, {second} %second) alignstack(64) {{
+define {result} @{entry}({arguments}) alignstack(64) {{
   %result = alloca {result}
   %exception = alloca ptr
-  call i32 @"{function}"(ptr %result, ptr %exception, ptr %first, {second} %second) alwaysinline
+  call i32 @"{function}"(ptr %result, ptr %exception, {arguments}) alwaysinline
   %value = load {result}, ptr %result
   ret {result} %value
 }}
@@ -37,19 +37,23 @@ define {result} @{entry}(ptr %first, {second} %second) alignstack(64) {{
 
 
 def from_source(source: str, first: str) -> bytes:
-    """The object file of the function `kernel` in `source`, whose first pointer is to the numba type `first`."""
+    """The object file of the function `kernel` in `source`, which takes a pointer to `first`, and others to floats."""
     filename = "<floquet-lna kernel>"
     namespace = dict[str, Any](__name__=__name__)
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     exec(compile(source, filename, "exec"), namespace)
-    pointers = types.CPointer(getattr(types, first)), types.CPointer(types.float64)
-    return _object_file(namespace["kernel"], types.float64(*pointers), result="double", second="ptr")
+    kernel = namespace["kernel"]
+    others = [types.CPointer(types.float64)] * (kernel.__code__.co_argcount - 1)
+    signature = types.float64(types.CPointer(getattr(types, first)), *others)
+    arguments = ", ".join(f"ptr %pointer{k}" for k in range(len(signature.args)))
+    return _object_file(kernel, signature, result="double", arguments=arguments)
 
 
 def from_module(module: str, work: NamedTuple) -> bytes:
     """The object file of the module's `advance`, for any work with fields of the same types as this one's."""
     signature = types.int64(_Header(work), types.int64)
-    return _object_file(importlib.import_module(module).advance, signature, result="i64", second="i64")
+    advance = importlib.import_module(module).advance
+    return _object_file(advance, signature, result="i64", arguments="ptr %work, i64 %number")
 
 
 def _object_file(function: Callable[..., Any], signature: Any, **llvm_types: str) -> bytes:

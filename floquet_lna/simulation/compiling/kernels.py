@@ -39,12 +39,12 @@ def loop(module: str, work: NamedTuple) -> int:
 
 def header(work: NamedTuple) -> np.ndarray:
     """What a loop is given the address of: [field, its value or address and then its shape]. Keep `work` alive."""
-    table = np.zeros((len(work), 4), np.int64)
-    for row, field in zip(table, work, strict=True):
+    rows = []
+    for field in work:
         assert isinstance(field, int) or field.flags.c_contiguous
         entries = (field.ctypes.data, *field.shape) if isinstance(field, np.ndarray) else (field,)
-        row[: len(entries)] = entries
-    return table
+        rows.append((*entries, 0, 0, 0)[:4])
+    return np.array(rows, np.int64)
 
 
 def driver(module: str, work: NamedTuple) -> Callable[[int], int]:

@@ -126,10 +126,25 @@ def call(_: Any, address: Any, first: Any, i: Any, second: Any, j: Any) -> Any:
             builder.gep(context.make_array(signature.args[k])(context, builder, args[k]).data, [args[k + 1]])
             for k in (1, 3)
         ]
-        kind = ir.FunctionType(ir.DoubleType(), [pointer.type for pointer in pointers])
-        return builder.call(builder.inttoptr(args[0], kind.as_pointer()), pointers)
+        return _call_at(builder, args[0], pointers)
 
     return float64(types.intp, first, types.intp, second, types.intp), generate
+
+
+@intrinsic
+def call_on_three(_: Any, address: Any, first: Any, second: Any, third: Any) -> Any:
+    """Calls a generated C function with pointers to the starts of three arrays."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointers = [context.make_array(signature.args[k])(context, builder, args[k]).data for k in (1, 2, 3)]
+        return _call_at(builder, args[0], pointers)
+
+    return float64(types.intp, first, second, third), generate
+
+
+def _call_at(builder: Any, address: Any, pointers: list[Any]) -> Any:
+    kind = ir.FunctionType(ir.DoubleType(), [pointer.type for pointer in pointers])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), pointers)
 
 
 @intrinsic

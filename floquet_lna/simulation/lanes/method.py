@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -21,10 +20,9 @@ from floquet_lna.simulation.lanes.outcomes import outcomes
 from floquet_lna.simulation.lanes.time_bounds import bounded, windows
 from floquet_lna.simulation.lanes.writer import Sources, write
 from floquet_lna.simulation.status import Status, slices
-from floquet_lna.support.arrays import Array
+from floquet_lna.support.arrays import Array, aligned
 
 FIRST_BOUT = 8  # steps; the loop adapts it
-_CACHE_LINE = 64  # bytes
 
 
 @dataclass(frozen=True)
@@ -88,14 +86,6 @@ class Lanes:
             reversed=np.zeros(1 + len(self.process.jumps), np.int64),
             out=out,
         )
-
-
-def aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line."""
-    size = math.prod(shape)
-    spare = np.zeros(size + _CACHE_LINE)
-    start = (-spare.ctypes.data % _CACHE_LINE) // spare.itemsize
-    return spare[start : start + size].reshape(shape)
 
 
 def suits_lanes(process: Process) -> bool:

@@ -19,12 +19,12 @@ from floquet_lna.simulation.general.tables import tabulate
 from floquet_lna.simulation.general.work import Work as Host
 from floquet_lna.simulation.jumps import Process
 from floquet_lna.simulation.lanes import layout as lanes
-from floquet_lna.simulation.lanes.method import FIRST_BOUT, aligned, suits_lanes
+from floquet_lna.simulation.lanes.method import FIRST_BOUT, suits_lanes
 from floquet_lna.simulation.relay import layout
 from floquet_lna.simulation.relay.kernel import Kernel, kernel
 from floquet_lna.simulation.relay.motion import Motion, motion
 from floquet_lna.simulation.status import Status, slices
-from floquet_lna.support.arrays import Array
+from floquet_lna.support.arrays import Array, aligned
 
 # A turn in a lane pays for itself if so many firings lie ahead. Each that changes a rate rule costs the host a step.
 _WORTH = 32
