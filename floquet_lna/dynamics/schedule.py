@@ -17,6 +17,7 @@ from floquet_lna.support.arrays import Array
 _SHORTEST = 1e-12  # of the time: jumps closer than this are one
 _ONE_SCALE = 16  # the ratio of the widest cell to the narrowest, beyond which a restart costs less than short steps
 _MOST_OF_A_PERIOD = 0.9  # a shorter run may see only a small part of a wave's range, which it resolves more finely
+_CELLS_OF_A_WAVE = 16  # in a period: as many as halving would give a sinusoid
 _SLOWEST_WAVE = 1e-100  # keeps the period finite
 
 
@@ -100,7 +101,8 @@ def _even_wave(
         return np.inf, np.inf
 
     period = 2 * np.pi / value
-    cells = resolving_cells(inputs, np.array([[0.0, period]]), np.array(state), np.array(parameters))
+    edges = np.linspace(0, period, _CELLS_OF_A_WAVE + 1)
+    cells = resolving_cells(inputs, np.column_stack([edges[:-1], edges[1:]]), np.array(state), np.array(parameters))
     first, *others = _merged(cells.tolist(), period)
     return (np.inf, np.inf) if others else (period, first.max_step)
 

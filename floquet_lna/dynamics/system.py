@@ -117,6 +117,8 @@ class System:
     def modes(self, time: Any, state: Array, parameters: Any) -> Array:
         """[..., mode]: the values that the guards call for, whatever modes `state` holds."""
         guards = self.guard_values(time, state, parameters)
+        if not self.guards:
+            return guards
         return np.where(self.is_floor, np.floor(guards), np.sign(guards))
 
     @cached_property

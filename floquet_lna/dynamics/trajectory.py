@@ -60,7 +60,7 @@ def interpolate(times: Array, states: Array, at: Array) -> Array:
     Lagrange's form is taken about the first sample, x₀ + Σ_a L_a(t) (x_a - x₀), so that a constant stays exact.
     """
     count = min(4, len(times))
-    first = np.clip(np.searchsorted(times, at) - 2, 0, len(times) - count)
+    first = np.minimum(np.maximum(times.searchsorted(at) - 2, 0), len(times) - count)
     nodes = times[first[..., None] + np.arange(count)]
 
     others = nodes[..., _OTHERS[count]]  # [..., sample after the first, other sample]
@@ -133,7 +133,7 @@ class Trajectory:
         crossed = self._first_crossing(times, states)
         if crossed:
             times, states = crossed
-        self._chunk = int(np.clip(2 * (len(times) if crossed else self._chunk), *_CHUNK_RANGE))
+        self._chunk = min(max(2 * (len(times) if crossed else self._chunk), _CHUNK_RANGE[0]), _CHUNK_RANGE[1])
 
         self.time = times[-1]
         self.state = states[-1].copy()

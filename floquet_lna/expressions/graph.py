@@ -10,7 +10,7 @@ import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -245,37 +245,56 @@ def with_values(roots: Sequence[Expr], parameters: Any) -> list[Expr]:
     return rewrite(roots, lambda node, _: constant(parameters[node.index]) if node.op == "par" else None)
 
 
+class _Plan(NamedTuple):
+    """How to evaluate some expressions. A place is a position in the list of all their nodes."""
+
+    constants: list[float | None]  # [place]
+    variables: list[tuple[int, int]]  # place and index
+    parameters: list[tuple[int, int]]
+    time: int | None
+    steps: list[tuple[int, Callable[..., Any], list[int]]]  # place, operation, and the places of its arguments
+    outputs: list[int]
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _plan(roots: tuple[Expr, ...]) -> _Plan:
+    nodes = _ordered(roots)
+    place = {node: i for i, node in enumerate(nodes)}
+    return _Plan(
+        constants=[node.value if node.op == "const" else None for node in nodes],
+        variables=[(i, node.index) for i, node in enumerate(nodes) if node.op == "var"],
+        parameters=[(i, node.index) for i, node in enumerate(nodes) if node.op == "par"],
+        time=place.get(TIME),
+        steps=[(i, OPERATIONS[n.op], [place[a] for a in n.args]) for i, n in enumerate(nodes) if n.args],
+        outputs=[place[root] for root in roots],
+    )
+
+
 class Program:
     """Evaluates several expressions at once, at many points."""
 
     def __init__(self, roots: Sequence[Expr]) -> None:
         self.roots = tuple(roots)
-        nodes = ordered(self.roots)
-        position = {node: i for i, node in enumerate(nodes)}
-        self._constants = [node.value if node.op == "const" else None for node in nodes]
-        self._variables = [(i, node.index) for i, node in enumerate(nodes) if node.op == "var"]
-        self._parameters = [(i, node.index) for i, node in enumerate(nodes) if node.op == "par"]
-        self._time = position.get(TIME)
-        self._steps = [(i, OPERATIONS[n.op], [position[a] for a in n.args]) for i, n in enumerate(nodes) if n.args]
-        self._outputs = [position[root] for root in self.roots]
+        self._plan = _plan(self.roots)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Program, (self.roots,)
 
     def __call__(self, time: Any, state: Any, parameters: Any) -> np.ndarray:
         """`time` is [...], `state` [..., variable] and `parameters` [parameter]; the result is [..., expression]."""
+        plan = self._plan
         state = np.asarray(state, dtype=float)
-        values: list[Any] = self._constants.copy()
-        for i, index in self._variables:
+        values: list[Any] = plan.constants.copy()
+        for i, index in plan.variables:
             values[i] = state[..., index]
-        for i, index in self._parameters:
+        for i, index in plan.parameters:
             values[i] = parameters[index]
-        if self._time is not None:
-            values[self._time] = time
+        if plan.time is not None:
+            values[plan.time] = time
 
-        if self._steps:
+        if plan.steps:
             with np.errstate(all="ignore"):
-                for i, function, args in self._steps:
+                for i, function, args in plan.steps:
                     if len(args) == 2:  # nearly all, and worth sparing a list
                         values[i] = function(values[args[0]], values[args[1]])
                     else:
@@ -284,7 +303,7 @@ class Program:
         shape = state.shape[:-1]
         if not isinstance(time, float) and np.shape(time) != shape:
             shape = np.broadcast_shapes(np.shape(time), shape)
-        result = np.empty((len(self._outputs), *shape))
-        for row, i in enumerate(self._outputs):
+        result = np.empty((len(plan.outputs), *shape))
+        for row, i in enumerate(plan.outputs):
             result[row] = values[i]
         return result.transpose(*range(1, result.ndim), 0) if shape else result

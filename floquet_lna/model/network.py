@@ -10,6 +10,7 @@ import difflib
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, Protocol, runtime_checkable
 
 from floquet_lna.errors import ModelError, listed
@@ -22,6 +23,7 @@ HIDDEN = "#"  # starts the id of a variable that this package adds; no SBML id c
 Terms = tuple[tuple[int, Expr], ...]  # (index of a variable, expression), with no index twice
 
 
+@lru_cache(maxsize=4096)  # an analysis asks for those of each reaction dozens of times
 def net_changes(reactants: Terms, products: Terms) -> Terms:
     """Products less reactants, by variable, without those that cancel."""
     net = dict(products)

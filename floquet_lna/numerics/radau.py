@@ -88,7 +88,9 @@ def solve_stages(matrices: Array, sources: Array, scales: Array) -> Array:
     from_start = -SLOPES[:, 0, None, None] * np.eye(n)
     if not sources.shape[-1]:
         return driven_stages(matrices, from_start[None], scales)
-    sides = np.concatenate([np.broadcast_to(from_start, matrices.shape), sources], axis=-1)
+    sides = np.empty((*sources.shape[:-1], n + sources.shape[-1]), sources.dtype)
+    sides[..., :n] = from_start
+    sides[..., n:] = sources
     return driven_stages(matrices, sides, scales)
 
 
@@ -98,21 +100,31 @@ def driven_stages(matrices: Array, sources: Array, scales: Array, adjoint: bool 
     `matrices` and `scales` are as for `solve_stages`. `sources` is like the result, or one step's for all.
     """
     steps, _, n, _ = matrices.shape
+    if n < FEWEST_VARIABLES and steps * (STAGES * n) ** 2 <= _CHUNK_ENTRIES:
+        return _solved_whole(matrices, sources, scales, adjoint)
+
     result = np.empty((steps, *sources.shape[1:]), dtype=np.result_type(matrices, sources))
     left = np.arange(steps)
-    if n >= FEWEST_VARIABLES and not np.iscomplexobj(result):
+    if not np.iscomplexobj(result):
         left = left[~_solved_by_blocks(matrices, sources, scales, adjoint, result)]
 
     for part in chunks(len(left), (STAGES * n) ** 2):
         which = left[part]
-        system = stage_matrix(matrices[which], scales[which])
-        scale = scales[which, None, :, None]
-        if adjoint:
-            system = np.swapaxes(system, 1, 2)
-            scale = 1 / scale
-        right = (sources[which % len(sources)] / scale).reshape(len(which), STAGES * n, -1)
-        result[which] = np.linalg.solve(system, right).reshape(len(which), STAGES, n, -1) * scale
+        result[which] = _solved_whole(matrices[which], sources[which % len(sources)], scales[which], adjoint)
     return result
+
+
+def _solved_whole(matrices: Array, sources: Array, scales: Array, adjoint: bool) -> Array:
+    """`driven_stages`, by LU with pivoting."""
+    steps, _, n, _ = matrices.shape
+    sides = sources.shape[-1]
+    system = stage_matrix(matrices, scales)
+    scale = scales[:, None, :, None]
+    if adjoint:
+        system = np.swapaxes(system, 1, 2)
+        scale = 1 / scale
+    right = (sources / scale).reshape(steps, STAGES * n, sides)
+    return np.linalg.solve(system, right).reshape(steps, STAGES, n, sides) * scale
 
 
 def _solved_by_blocks(matrices: Array, sources: Array, scales: Array, adjoint: bool, result: Array) -> Array:

@@ -55,13 +55,14 @@ def moved(orbit: Orbit, change: Change, parameters: Array | None = None) -> Orbi
         parameters = orbit.parameters
 
     knots = orbit.mesh.knots + change.knots
-    if not (np.diff(knots) > 0).all():
+    if not (knots[1:] > knots[:-1]).all():
         raise ConvergenceError("the cycle's period, or the time between two of its switches, has shrunk to zero.")
     mesh = orbit.mesh.with_knots(knots)
 
     states = orbit.coordinates.moved(orbit.states, change.states)
-    vanished = [i for i in orbit.system.moving if abs(states[..., i]).max() < orbit.coordinates.least_scale[i]]
-    states[..., vanished] = 0  # a fractional power would magnify the rounding
+    for i in orbit.system.moving:
+        if abs(states[..., i]).max() < orbit.coordinates.least_scale[i]:
+            states[..., i] = 0  # it has vanished, and a fractional power would magnify the rounding
 
     if orbit.system.discrete:
         _set_discrete(orbit, mesh, states, parameters)

@@ -24,8 +24,10 @@ def drifting(orbit: Orbit, variables: list[int]) -> str:
     """Says which of `variables` end a segment away from where the next starts, if any do."""
     mesh = orbit.mesh
     which = np.array([i for i in variables if i not in orbit.counters], dtype=int)
+    if not len(which):
+        return ""
 
-    for ending, last, first in zip(orbit.endings, mesh.last_steps, np.roll(mesh.first_steps, -1), strict=True):
+    for ending, last, first in zip(orbit.endings, mesh.last_steps, mesh.following_steps, strict=True):
         after = ending.values(mesh.edges[last + 1], orbit.states[last, -1], orbit.parameters)[1:]
         slack = _EXACT_GAP * abs(orbit.states[..., : len(after)]).max(axis=(0, 1))
         slack[orbit.coordinates.independent] = _SOLVED_GAP * orbit.scales[first]

@@ -126,8 +126,9 @@ def _sources(orbit: Orbit, part: slice, by_time: Array, by_parameter: Array) -> 
     """
     mesh = orbit.mesh
     segment = mesh.segment[part, None, None]
-    duration = np.diff(mesh.knots)[segment]
-    share = (mesh.times[part, 1:, None] - mesh.knots[segment]) / duration
+    start = mesh.knots[segment]
+    duration = mesh.knots[segment + 1] - start
+    share = (mesh.times[part, 1:, None] - start) / duration
 
     h = mesh.lengths[part, None, None]
     nodes = orbit.states[part][..., orbit.coordinates.independent]
@@ -135,10 +136,12 @@ def _sources(orbit: Orbit, part: slice, by_time: Array, by_parameter: Array) -> 
     residual = flow - SLOPES @ (nodes - nodes[:, :1])
 
     stretch = flow / duration
-    by_first_knot = by_time * (1 - share) - stretch
-    by_last_knot = by_time * share + stretch
-    sources = np.stack([by_first_knot, by_last_knot, residual], axis=-1)
-    return np.concatenate([sources, by_parameter[part] * h[..., None]], axis=-1)
+    sources = np.empty((*flow.shape, 3 + by_parameter.shape[-1]))
+    sources[..., 0] = by_time * (1 - share) - stretch
+    sources[..., 1] = by_time * share + stretch
+    sources[..., 2] = residual
+    sources[..., 3:] = by_parameter[part] * h[..., None]
+    return sources
 
 
 def _check_finite(slopes: Array, sources: Array) -> None:

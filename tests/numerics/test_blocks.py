@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm, solve_continuous_lyapunov
 
+from floquet_lna.noise.cycle.band import Band, samples_needed
 from floquet_lna.noise.cycle.summed import Summed
 from floquet_lna.numerics.blocks.kernel import solve
 from floquet_lna.numerics.blocks.plan import FEWEST_VARIABLES, plan_for
@@ -92,7 +93,7 @@ def test_a_stiff_autocorrelation_at_lags_within_a_step_and_over_many_periods(n, 
 
 
 @pytest.mark.parametrize("cross", [False, True])
-def test_joined_steps_give_the_same_sums_up_to_their_frequency_and_not_beyond(cross):
+def test_a_band_gives_the_same_sums_up_to_its_frequency_and_not_beyond(cross):
     rng = np.random.default_rng(3)
     steps, m, n = 60, 2, 3
     edges = np.r_[0, np.cumsum(rng.uniform(0.01, 0.2, steps))]
@@ -101,11 +102,11 @@ def test_joined_steps_give_the_same_sums_up_to_their_frequency_and_not_beyond(cr
     seen, passed = rng.normal(size=(2, steps, STAGES, m, n))
     within = np.einsum("kian,kjbn->kijab" if cross else "kian,kjan->kija", passed, passed)
     fine = Summed(edges, mesh.times[:, 1:], mesh.weights, propagators, seen, passed, within, np.ones(n), cross)
-    joined = fine.joined(4.0)
+    band = Band(fine, 4.0)
 
-    omega = np.array([0, 0.3, -2, 4, 40])
-    halves = [summed.half(omega, slice(None)) for summed in (fine, joined)]
+    omega = np.array([0, 0.3, -2, 4, 10])
+    halves = [summed.half(omega, slice(None)) for summed in (fine, band)]
     expected, found = (half + (transposed(half) if cross else half.conj()) for half in halves)
-    assert len(joined.times) < steps / 8
+    assert samples_needed(fine, 4.0) < 25
     assert found[:-1] == pytest.approx(expected[:-1], abs=1e-14)
     assert abs(found[-1] - expected[-1]).max() > 1e-5

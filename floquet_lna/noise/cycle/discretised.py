@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from floquet_lna.noise.cycle.band import Band, samples_needed
 from floquet_lna.noise.cycle.deviation import Deviation
 from floquet_lna.noise.cycle.summed import Summed, Term, all_pairs, paired
 from floquet_lna.numerics.lyapunov import periodic_solution, transposed
@@ -27,7 +28,6 @@ from floquet_lna.support.progress import shown
 PhaseFilter = Callable[[Mesh, Array, Any], Array]  # (mesh, omega, components) -> [omega, step, stage, component]
 
 SPARE = 1.06  # steps serve a little more than the highest frequency, as the fit of a peak goes past it
-_JOINING = 30  # frequencies: about what it costs to join steps
 
 
 def _side_by_side(responses: Array) -> Array:
@@ -109,8 +109,7 @@ class Discretised:
         origin = mesh.edges[0]
         nodes = mesh.edges - origin, mesh.times[:, 1:] - origin, mesh.weights * mesh.period
         self._steps = Summed(*nodes, self.propagators, self.seen, self.passed, self.within, self.scales[0], cross)
-        self._joined = self._steps
-        self._joined_up_to = -1.0
+        self._band: Band | None = None
 
     def _lengths(self, part: slice) -> Array:
         """h [step, 1, 1, 1], to multiply a matrix at each stage."""
@@ -158,17 +157,16 @@ class Discretised:
             self.passed[part] += (linked @ np.swapaxes(self.propagators[part], 1, 2)).reshape(seen.shape)
 
     def prepare(self, omega: Array) -> None:
-        """Joins steps for as many of the lower frequencies as makes the work least, in frequencies × steps."""
+        """Puts as many of the lower frequencies in a band as leaves the fewest to be summed over the steps."""
         rising = np.sort(abs(omega))
-        steps = len(self.mesh)
         higher = len(rising) - 1 - np.arange(len(rising))
-        work = (len(rising) - higher) * self._steps.cost_if_joined(SPARE * rising) + higher * steps
+        work = samples_needed(self._steps, SPARE * rising) + higher
+        if work.min() < np.count_nonzero(~self._in_band(rising)):
+            lowest = 1 / self.mesh.period  # a band must have some width
+            self._band = Band(self._steps, max(SPARE * rising[work.argmin()], lowest))
 
-        served = np.count_nonzero(rising <= self._joined_up_to)
-        present = served * self._steps.cost_if_joined(self._joined_up_to) + (len(rising) - served) * steps
-        if work.min() + _JOINING * steps < present:
-            self._joined_up_to = SPARE * rising[work.argmin()]
-            self._joined = self._steps.joined(self._joined_up_to)
+    def _in_band(self, omega: Array) -> Array:
+        return abs(omega) <= (self._band.highest if self._band else -1.0)
 
     def _phase_term(self, omega: Array, which: Any, phase: Array) -> Term:
         """What the phase's kicks add on a step, alone and with the amplitude's. `phase` is from a `PhaseFilter`."""
@@ -189,9 +187,9 @@ class Discretised:
             term = self._phase_term(omega, which, phase_filter(self.mesh, omega, which))
             half = self._steps.half(omega - self.shift, which, term)
         else:
-            low = abs(omega) <= self._joined_up_to
-            bands = [(self._joined, low), (self._steps, ~low)]
-            halves = [steps.half(omega[band] - self.shift, which) for steps, band in bands if band.any()]
+            low = self._in_band(omega)
+            ways = [(self._band or self._steps, low), (self._steps, ~low)]
+            halves = [way.half(omega[chosen] - self.shift, which) for way, chosen in ways if chosen.any()]
             half = np.concatenate(halves)[np.argsort(np.argsort(~low, kind="stable"))]
 
         if self.cross:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from xml.sax.saxutils import quoteattr
 
 from floquet_lna.sbml.files.document import Document
 from floquet_lna.sbml.files.xml_tree import Element
@@ -14,6 +13,8 @@ _LISTS = ("listOfCompartments", "listOfSpecies", "listOfParameters", "listOfReac
 
 def tag(name: str, body: str = "", /, **attributes: str | float) -> str:
     """An XML element. Attributes that are empty are left out."""
+    from xml.sax.saxutils import quoteattr  # which imports all of urllib
+
     listed = "".join(f" {key}={quoteattr(_text(value))}" for key, value in attributes.items() if value != "")
     return f"<{name}{listed}>\n{body}</{name}>\n" if body else f"<{name}{listed}/>\n"
 
