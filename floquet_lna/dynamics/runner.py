@@ -11,7 +11,7 @@ from floquet_lna.dynamics.rates import RateCheck
 from floquet_lna.dynamics.recurrence import Window
 from floquet_lna.dynamics.system import System
 from floquet_lna.dynamics.tolerances import MATTERS, Tolerances
-from floquet_lna.dynamics.trajectory import Piece, Trajectory, joined
+from floquet_lna.dynamics.trajectory import Grid, Piece, Trajectory, joined
 from floquet_lna.errors import ConvergenceError, NoCycleError
 from floquet_lna.sbml.integrator import SolverFailure
 from floquet_lna.support.arrays import Array
@@ -102,13 +102,13 @@ class Runner:
         self.trajectory = Trajectory(self.system, self.parameters, time, state, self.horizon)
         self.disturbance = time, self.state.copy()
 
-    def window(self, length: float, most_work: float) -> Window:
-        """Goes on for `length`, or until about `most_work` solver steps have been spent."""
+    def window(self, length: float, most_work: float, grid: Grid | None = None) -> Window:
+        """Goes on for `length`, or until about `most_work` solver steps have been spent. See `advance` for `grid`."""
         time = self.time
         state = self.tolerances.cleaned(self.state)
         self._waiting = self.trajectory.waiting
         while True:
-            pieces = self._advance(time, state, length, most_work)
+            pieces = self._advance(time, state, length, most_work, grid)
             self.work += self.trajectory.work
             if not pieces:
                 raise self._stalled(time, state)
@@ -125,7 +125,7 @@ class Runner:
             self._restore_totals(state)
         return window
 
-    def _advance(self, time: float, state: Array, length: float, most_work: float) -> list[Piece]:
+    def _advance(self, time: float, state: Array, length: float, most_work: float, grid: Grid | None) -> list[Piece]:
         """The pieces of a window, at the first tolerances with which the solver gets through it."""
         attempts = list(self._attempts)
         while attempts:
@@ -133,7 +133,7 @@ class Runner:
             self._return_to(time, state)
             try:
                 atol = looser * self.tolerances.at(state)
-                return joined(self.trajectory.advance(time + length, rtol, atol, most_work))
+                return joined(self.trajectory.advance(time + length, rtol, atol, most_work, grid))
             except SolverFailure as error:
                 failure = error
             if not self._lost_in_a_trough(time, state, failure.time, most_work):

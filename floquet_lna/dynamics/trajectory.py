@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from floquet_lna.dynamics.schedule import Schedule, Stretch
 from floquet_lna.dynamics.system import System
 from floquet_lna.errors import NoCycleError
 from floquet_lna.expressions.graph import indices
-from floquet_lna.sbml.integrator import SolverFailure, integrate
+from floquet_lna.sbml.integrator import SolverFailure, integrate, sample
 from floquet_lna.support.activity import doing
 from floquet_lna.support.arrays import Array
 
@@ -30,6 +32,11 @@ _FIRST_CHUNK = 200
 _CHUNK_RANGE = (50, 20_000)
 _CHUNK_WITHOUT_SWITCHES = 100_000
 _LEAST_RETRY = 8  # a solver that fails within so few has met no unnoticed switch
+
+# A run that is only sampled reports every step after all, where it would have so few samples or so many more steps.
+_FEWEST_SAMPLES = 8
+_UNEXPECTED_WORK = 100
+_CLEAR_OF_ENDS = 1e-6  # of the spacing
 
 # A crossing is narrowed down to 64⁻⁵ ≈ 1e-9 of a solver step, which is below the error of the interpolation.
 _SUBDIVISIONS = 64
@@ -52,6 +59,19 @@ class Piece:
     switch: int | None = None
     level: float = 0.0  # of the switch's guard
     firings: tuple[Firing, ...] = ()
+
+
+class Grid(NamedTuple):
+    """The times `origin` + k `spacing`, between which the solver is expected to take about `steps`."""
+
+    origin: float
+    spacing: float
+    steps: float
+
+    def within(self, start: float, stop: float) -> Array:
+        first = np.ceil((start - self.origin) / self.spacing + _CLEAR_OF_ENDS)
+        last = np.floor((stop - self.origin) / self.spacing - _CLEAR_OF_ENDS)
+        return self.origin + self.spacing * np.arange(first, last + 1)
 
 
 def interpolate(times: Array, states: Array, at: Array) -> Array:
@@ -105,8 +125,13 @@ class Trajectory:
         self.state = instant.w
         self.waiting = tuple(instant.queue)
 
-    def advance(self, stop: float, rtol: float, atol: Array, most_work: float = np.inf) -> list[Piece]:
-        """Goes on to `stop`, or until about `most_work` solver steps have been spent."""
+    def advance(
+        self, stop: float, rtol: float, atol: Array, most_work: float = np.inf, grid: Grid | None = None
+    ) -> list[Piece]:
+        """Goes on to `stop`, or until about `most_work` solver steps have been spent.
+
+        With a `grid`, the pieces may hold only their ends and its times, which halves the cost of the same steps.
+        """
         pieces: list[Piece] = []
         limit = self.work + most_work
         self._stretches.clear()
@@ -115,11 +140,11 @@ class Trajectory:
             if not self._stretches:
                 ahead = min(stop, self.time + self.horizon)
                 self._stretches.extend(self._schedule.stretches(self.time, ahead, self.state))
-            pieces.append(self._next_piece(rtol, atol, limit - self.work))
+            pieces.append(self._next_piece(rtol, atol, limit - self.work, grid))
             self._check_progress(pieces)
         return pieces
 
-    def _next_piece(self, rtol: float, atol: Array, most_work: float) -> Piece:
+    def _next_piece(self, rtol: float, atol: Array, most_work: float, grid: Grid | None) -> Piece:
         """Goes on to the first of: the end of the stretch, a delayed firing, a switch, and the end of the chunk."""
         stretch = self._stretches[0]
         due = min((entry.due for entry in self.waiting), default=np.inf)
@@ -127,8 +152,13 @@ class Trajectory:
         end = due if interrupted else stretch.end
 
         chunk = self._chunk if self._on_state.any() else _CHUNK_WITHOUT_SWITCHES
-        times, states = self._smooth_stretch(end, rtol, atol, stretch.max_step, int(min(chunk, most_work + 1)))
-        self.work += len(times) + _STEPS_PER_RESTART
+        task = end, rtol, atol, stretch.max_step, int(min(chunk, most_work + 1))
+        if grid and not self._on_state.any() and (sampled := self._sampled_stretch(grid, *task)):
+            times, states, steps = sampled
+        else:
+            times, states = self._smooth_stretch(*task)
+            steps = len(times)
+        self.work += steps + _STEPS_PER_RESTART
 
         crossed = self._first_crossing(times, states)
         if crossed:
@@ -141,6 +171,26 @@ class Trajectory:
             self._stretches.popleft()
             self.time = stretch.restart
         return self._ended(times, states)
+
+    def _sampled_stretch(
+        self, grid: Grid, end: float, rtol: float, atol: Array, max_step: float, steps: int
+    ) -> tuple[Array, Array, int] | None:
+        """Times, states and the steps taken. None if samples save nothing, or the steps must show why it fails."""
+        end = min(end, self.time + grid.spacing * steps / grid.steps)
+        inner = grid.within(self.time, end)
+        if len(inner) < _FEWEST_SAMPLES:
+            return None
+
+        times = np.concatenate([[self.time], inner, [end]])
+        solve = partial(
+            sample, self._drift, times, self.state, self.parameters, rtol=rtol, atol=atol, max_step=max_step
+        )
+        try:
+            most = math.ceil(_UNEXPECTED_WORK * grid.steps)
+            states, taken = solve(most_between=most, min_step=float(np.spacing(end - self.time)))
+        except SolverFailure:
+            return None
+        return (times, states, taken) if np.isfinite(states).all() else None
 
     def _smooth_stretch(self, end: float, rtol: float, atol: Array, max_step: float, steps: int) -> tuple[Array, Array]:
         if end - self.time <= _NO_TIME * abs(end):

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import threading
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, cast
 
@@ -17,6 +19,8 @@ from floquet_lna.expressions.graph import Expr, ordered
 from floquet_lna.model.network import Terms
 from floquet_lna.sbml.writing.mathml import write_mathml
 from floquet_lna.support.arrays import Array
+
+_MOST_STEPS = 20_000  # between two outputs: roadrunner's own limit
 
 # The logger's level and the warning filters belong to the process, and a compiled model is shared.
 _lock = threading.Lock()
@@ -71,7 +75,6 @@ class _Compiled:
         self.runner.timeCourseSelections = ["time", *names[: len(rates)]]
         self.model = cast(Any, self.runner.model)
         self.solver = self.runner.integrator
-        self.solver.variable_step_size = True
         self.solver.stiff = True
 
         slots = {name: i for i, name in enumerate(self.model.getGlobalParameterIds())}
@@ -99,6 +102,49 @@ def integrate(
     The last time is short of the span's end if `max_steps` ran out. A `max_step` of 0 sets no limit.
     Steps too short to change the time do not count towards `max_steps`: only `min_step` bounds their number.
     """
+    with _prepared(rates, span[0], state, parameters, rtol, atol, (min_step, max_step)) as (flat, origin):
+        flat.solver.setValue("variable_step_size", True)
+        flat.solver.setValue("maximum_num_steps", _MOST_STEPS)
+        flat.solver.setValue("max_output_rows", int(max_steps) + 1)
+        table = np.asarray(flat.runner.simulate(span[0] - origin, span[1] - origin))
+
+    times = origin + table[:, 0]
+    distinct = _distinct(times)
+    if not distinct.all():
+        times = times[distinct]
+        table = table[distinct]
+    return times, _states(flat, table, state)
+
+
+def sample(
+    rates: Terms,
+    times: Array,
+    state: Array,
+    parameters: Any,
+    *,
+    rtol: float,
+    atol: Array,
+    max_step: float,
+    most_between: int,
+    min_step: float,
+) -> tuple[Array, int]:
+    """The states [time, variable] at `times`, from `state` at the first, and the number of the solver's steps.
+
+    It takes the same steps as `integrate`, at most `most_between` two times. To report one costs as much as to take it.
+    """
+    with _prepared(rates, times[0], state, parameters, rtol, atol, (min_step, max_step)) as (flat, origin):
+        flat.solver.setValue("variable_step_size", False)
+        flat.solver.setValue("maximum_num_steps", most_between)
+        table = np.asarray(flat.runner.simulate(times=(times - origin).tolist()))
+        steps = cast(int, flat.solver.getStatistics()["num_steps"])
+    return _states(flat, table, state), steps
+
+
+@contextmanager
+def _prepared(
+    rates: Terms, time: float, state: Array, parameters: Any, rtol: float, atol: Array, step_range: tuple[float, float]
+) -> Iterator[tuple[_Compiled, float]]:
+    """The model, ready to run from `state`, and the time that its clock calls 0. A failed run raises SolverFailure."""
     import roadrunner
 
     with _lock, warnings.catch_warnings():
@@ -113,13 +159,12 @@ def integrate(
             flat.solver.setValue("relative_tolerance", rtol)
             flat.solver.setValue("absolute_tolerance", atol[flat.solver_order].tolist())
             flat.solver.setValue("minimum_time_step", 0.0)  # the last one may exceed the new maximum
-            flat.solver.setValue("maximum_time_step", float(max_step))
-            flat.solver.setValue("minimum_time_step", float(min_step))
-            flat.solver.setValue("max_output_rows", int(max_steps) + 1)
+            flat.solver.setValue("maximum_time_step", float(step_range[1]))
+            flat.solver.setValue("minimum_time_step", float(step_range[0]))
 
-            origin = 0.0 if flat.has_time else span[0]  # a late clock is too coarse for the solver's first steps
+            origin = 0.0 if flat.has_time else time  # a late clock is too coarse for the solver's first steps
             try:
-                table = np.asarray(flat.runner.simulate(span[0] - origin, span[1] - origin))
+                yield flat, origin
             except RuntimeError:
                 last = state.copy()
                 last[flat.moving] = flat.model.getGlobalParameterValues(flat.slots[: len(rates)])
@@ -127,15 +172,13 @@ def integrate(
         finally:
             roadrunner.Logger.setLevel(level)
 
-    times = origin + table[:, 0]
-    distinct = _distinct(times)
-    if not distinct.all():
-        times = times[distinct]
-        table = table[distinct]
-    states = np.empty((len(times), len(state)), order="F")  # each variable's extremes are then far quicker to find
-    states[:] = state
+
+def _states(flat: _Compiled, table: Array, held: Array) -> Array:
+    """[time, variable], from roadrunner's `table` of the time and the variables that move."""
+    states = np.empty((len(table), len(held)), order="F")  # each variable's extremes are then far quicker to find
+    states[:] = held
     states[:, flat.moving] = table[:, 1:]
-    return times, states
+    return states
 
 
 def _distinct(times: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 from floquet_lna.dynamics.coordinates import Coordinates
 from floquet_lna.dynamics.recurrence import Window
 from floquet_lna.dynamics.runner import Runner
-from floquet_lna.dynamics.trajectory import Trajectory
+from floquet_lna.dynamics.trajectory import Grid, Trajectory
 from floquet_lna.errors import NoCycleError
 from floquet_lna.sbml.integrator import SolverFailure
 from floquet_lna.support.activity import doing
@@ -21,6 +21,7 @@ _FAR_BEHIND = 0.5  # of the pace that would reach those
 _VISIBLE = 1e-3  # relative swing; a smaller one may be the solver's own
 _LEAST_SEPARATION = 1e-12  # of the swing: keeps the logarithm finite
 _RENORMALISATIONS = 8  # in half a window, so that the disturbance stays small
+_STEPS_PER_SAMPLE = 20
 _RTOL = 1e-10  # well below the disturbance
 _GAIN = 0.02  # relative, in each fifth of a window, for a variable to be growing
 _UNSLOWED = 0.7  # the last gain over the first; one that saturates falls below this
@@ -106,6 +107,7 @@ def _separates(runner: Runner, coordinates: Coordinates, window: Window, thoroug
     other = coordinates.moved(state, _DISTURBANCE * np.ptp(window.states[:, coordinates.independent], axis=0))
     moving = np.isin(np.arange(len(state)), system.moving)
     edges = np.linspace(window.times[0], window.times[[0, -1]].mean(), _RENORMALISATIONS + 1).tolist()
+    grid = Grid(0.0, _STEPS_PER_SAMPLE * np.ptp(window.times) / len(window.times), _STEPS_PER_SAMPLE)  # only ends count
 
     growth = 0.0
     for done, (low, high) in enumerate(zip(edges, edges[1:], strict=False), 1):
@@ -114,7 +116,7 @@ def _separates(runner: Runner, coordinates: Coordinates, window: Window, thoroug
         pair = [Trajectory(system, runner.parameters, low, point, runner.horizon) for point in (state, other)]
         try:
             for trajectory in pair:
-                trajectory.advance(high, _RTOL, runner.atol)
+                trajectory.advance(high, _RTOL, runner.atol, grid=grid)
         except SolverFailure:
             return False
         state, other = (trajectory.state for trajectory in pair)

@@ -12,6 +12,7 @@ from floquet_lna.attractor.searching.leaps import leap
 from floquet_lna.attractor.searching.leftovers import Simplified, check_accumulators, check_faded, check_vanished
 from floquet_lna.attractor.searching.obstacles import NeutralError, Obstacles
 from floquet_lna.attractor.searching.pace import OLD, SPENT, Pace
+from floquet_lna.attractor.searching.thinning import Thinning
 from floquet_lna.attractor.searching.tori import on_torus
 from floquet_lna.attractor.searching.troughs import regrows
 from floquet_lna.dynamics.recurrence import Window
@@ -57,6 +58,7 @@ class Search:
         self._pace = Pace(self.runner)
         self._obstacles = Obstacles(self.runner)
         self._cycles = CycleSearch(problem, self.forcing, self.runner, self._obstacles)
+        self._thinning = Thinning(self.runner, self.forcing) if self.forcing else None
         self._previous: Window | None = None
         self._most_work = _MOST_WORK / (len(self.system.moving) + _STEP_OVERHEAD)
         self._window_work = _FIRST_WORK
@@ -106,6 +108,8 @@ class Search:
             if worth_trying and (orbit := self._cycles.reached(window, times, returns)):
                 return orbit
 
+            if self._thinning:
+                self._thinning.record(window)
             if ahead is not None:
                 self._leap_to(ahead, times)
                 continue
@@ -131,7 +135,8 @@ class Search:
         if not self.forcing and self._pace.age > OLD:
             window = runner.window(self.length, 2 * _LABOURED)
         else:
-            window = runner.window(self.length, min(self._window_work, self._most_work / 3))
+            grid = self._thinning.grid if self._thinning else None
+            window = runner.window(self.length, min(self._window_work, self._most_work / 3), grid)
 
         work = runner.work - work_before
         self._window_work = _FIRST_WORK + 4 * work
@@ -191,8 +196,8 @@ class Search:
         """Whether the trajectory covers the same range as in the window before, and returns no more closely."""
         if self._previous is None or self._cycles.may_yet_close():
             return False
-        now = np.percentile(window.states, _RANGE, axis=0)
-        before = np.percentile(self._previous.states, _RANGE, axis=0)
+        samples = [self._thinning.alike(one) if self._thinning else one.states for one in (window, self._previous)]
+        now, before = (np.percentile(states, _RANGE, axis=0) for states in samples)
         return bool(window.distance(now, before).max() < _SAME_RANGE)
 
     def _unsettled(self, window: Window, returns: Array, stationary: bool) -> NoCycleError:
