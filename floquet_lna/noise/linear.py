@@ -25,7 +25,7 @@ from floquet_lna.noise.cycle.frames import FRAMES
 from floquet_lna.noise.driving.request import Request
 from floquet_lna.noise.limits.extrinsic import extrinsic_doubts
 from floquet_lna.noise.limits.minimum_size import size_limits
-from floquet_lna.noise.peaks import Peak, peaks_of
+from floquet_lna.noise.overview import Overview
 from floquet_lna.noise.sampling import sample_paths
 from floquet_lna.noise.sensitivity.derivatives import Wanted
 from floquet_lna.noise.sensitivity.subject import Subject
@@ -43,15 +43,12 @@ from floquet_lna.sbml.loading import ModelLike, read
 from floquet_lna.simulation.runs import check_memory, chosen_seed, run_count
 from floquet_lna.support.activity import narrated
 from floquet_lna.support.arrays import Array, grid
-from floquet_lna.support.memory import MOST_FOR_AN_OVERVIEW
 from floquet_lna.support.threads import one_thread
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _COVARIANCE_TIMES = 201  # in a period, by default
-_RANKING_TIMES = 12  # in a period: enough to put the variances in order
-_NO_VARIANCE = 1e-24  # of the largest: the square of rounding
 
 
 def lna(
@@ -148,6 +145,7 @@ class LinearNoise(Result):
     _about: LimitCycle | SteadyState
     _request: Request
     _theory: Fluctuations
+    _overview: Overview
 
     def __init__(self, about: LimitCycle | SteadyState, request: Request) -> None:
         size = request.size
@@ -170,6 +168,7 @@ class LinearNoise(Result):
             _about=about,
             _request=replace(request, frame=theory.frame, split=theory.sources.choices),
             _theory=theory,
+            _overview=Overview(theory, size or 1.0),
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -241,11 +240,7 @@ class LinearNoise(Result):
         values = self._theory.spectrum(omega, cross)
         if lines := self._theory.lines:
             power = np.einsum("wii->wi", values).real if cross else values
-            if len(smeared := lines.smeared(omega, power / self.system_size, self.system_size)):
-                warn(
-                    f"from ω = {abs(smeared).min():.3g} up, timing jitter at system size {self.system_size:g} smears "
-                    "the cycle's harmonics, and the spectrum can be out by a factor of a few. Check it with compare()."
-                )
+            lines.warn_if_smeared(omega, power / self.system_size, self.system_size)
         return self._labelled(values, "spectrum", omega=omega)
 
     @one_thread
@@ -258,7 +253,7 @@ class LinearNoise(Result):
         import xarray as xr
 
         names = self._chosen(components)
-        found = peaks_of(self._theory, self.system_size, names)
+        found = self._overview.peaks(names)
         columns = {
             "component": np.array([names[peak.component] for peak in found], str),
             "frequency": np.array([peak.frequency for peak in found], float),
@@ -457,11 +452,8 @@ class LinearNoise(Result):
         return xr.Dataset({array.name: array for array in arrays}, attrs=attrs)
 
     def _summary(self) -> tuple[str, list[tuple[str, str]]]:
-        if self._theory.is_large:
-            limits, shown = vars(self).get("_size_limits"), []
-        else:
-            limits, shown = self._size_limits, noisiest(self)
-        rows = one_thread(summary_rows)(self._theory, self.system_size, self.scaled, limits, shown)
+        limits = vars(self).get("_size_limits") if self._theory.is_large else self._size_limits
+        rows = one_thread(summary_rows)(self._overview, self.scaled, limits)
         return f"Linear noise of {self.network.name}, about {self._theory.kind}", rows
 
 
@@ -470,50 +462,12 @@ def theory_of(noise: LinearNoise) -> Fluctuations:
     return noise._theory  # noqa: SLF001
 
 
-def is_vast(noise: LinearNoise) -> bool:
-    """Whether an overview must do without the covariance."""
-    return len(theory_of(noise).sources.coordinates.independent) > MOST_FOR_AN_OVERVIEW
-
-
-def spectrum_of(noise: LinearNoise, names: list[str]) -> xr.DataArray:
-    """[omega, component], on the default grid. On a large model the other components are not computed."""
-    theory = theory_of(noise)
-    if not theory.is_large or len(names) == len(noise.components):
-        return noise.spectrum().sel(component=names)
-
-    omega = theory.features.frequencies()
-    values = one_thread(theory.spectrum)(omega, False, [noise.components.index(name) for name in names])
-    return labelled(values / noise.system_size, "spectrum", None, omega=omega, component=names)
-
-
-def noisiest(noise: LinearNoise) -> list[str]:
-    """The components that fluctuate, by falling variance. If the model `is_vast`, all of them as they stand."""
-    if is_vast(noise):
-        return list(noise.components)
-    t = np.linspace(0, noise.cycle.period, _RANKING_TIMES, endpoint=False) if noise.cycle else 0.0
-    variances = np.einsum("tii->i", noise.covariance(t).values)
-    order = np.argsort(-variances, kind="stable")
-    return [noise.components[i] for i in order if variances[i] > _NO_VARIANCE * variances.max()]
+def overview_of(noise: LinearNoise) -> Overview:
+    """Its summary's figures, which it keeps, for the package's own use."""
+    return noise._overview  # noqa: SLF001
 
 
 def brief_sensitivity(noise: LinearNoise, components: list[str]) -> xr.Dataset:
     """The scaled sensitivities, without the peaks and without whatever needs further analyses."""
     wanted = Wanted(noise.network.parameter_ids, components, scaled=True, brief=True)
     return noise._sensitivity(wanted, progress=False)  # noqa: SLF001
-
-
-def split_choices(noise: LinearNoise) -> Mapping[str, bool] | None:
-    """The `split=` that `lna` was given."""
-    return theory_of(noise).sources.choices
-
-
-def mean_variances(noise: LinearNoise) -> dict[str, float]:
-    """Each component's variance, averaged over the cycle."""
-    variances = theory_of(noise).autocorrelation(np.zeros(1), False)[0] / noise.system_size
-    return dict(zip(noise.components, variances, strict=True))
-
-
-def highest_peaks(noise: LinearNoise) -> dict[str, Peak]:
-    """The highest peak of each component's spectrum, where it has one."""
-    lowest_first = peaks_of(theory_of(noise), noise.system_size, list(noise.components))[::-1]
-    return {noise.components[peak.component]: peak for peak in lowest_first}

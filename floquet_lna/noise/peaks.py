@@ -45,12 +45,11 @@ class Peak(NamedTuple):
         return self.frequency < _AT_ZERO * self.width / 2
 
 
-def peaks_of(theory: Fluctuations, size: float, names: list[str]) -> list[Peak]:
-    """Highest first. A peak's `component` is an index into `names`."""
-    rows = np.array([theory.labels.index(name) for name in names])
+def peaks_of(theory: Fluctuations, rows: list[int], power: Callable[[Array, list[int]], Array]) -> list[Peak]:
+    """Highest first, in the spectra `power(omega, rows)`. A peak's `component` is an index into `rows`."""
 
     def spectrum(omega: Array, which: list[int] | slice) -> Array:
-        return theory.spectrum(omega, False, rows[which]) / size
+        return power(omega, np.array(rows)[which].tolist())
 
     line_variances = theory.lines.variances[:, rows] if theory.lines else None
     peaks = find_peaks(theory.features, spectrum, line_variances)

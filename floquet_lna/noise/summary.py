@@ -6,7 +6,8 @@ import numpy as np
 
 from floquet_lna.errors import listed
 from floquet_lna.model.wording import named, percent_text
-from floquet_lna.noise.peaks import BROAD, LOBE, Peak, peaks_of
+from floquet_lna.noise.overview import Overview
+from floquet_lna.noise.peaks import BROAD, LOBE, Peak
 from floquet_lna.noise.theory.fluctuations import Fluctuations
 from floquet_lna.noise.theory.free_phase import FreePhase
 
@@ -16,10 +17,10 @@ _NO_LIMIT = 1e-6  # a smaller minimum size is the rounding of terms that vanish
 _MOST_PEAKS = 3
 
 
-def summary_rows(
-    theory: Fluctuations, size: float, scaled: bool, limits: dict[str, float] | None, noisiest: list[str]
-) -> Rows:
+def summary_rows(overview: Overview, scaled: bool, limits: dict[str, float] | None) -> Rows:
     """`limits` are None where they would take too long to find."""
+    theory = overview.theory
+    size = overview.size
     extrinsic = theory.sources.extrinsic
     unit = theory.network.time_unit
     note = " (variances go as 1 / size)" if scaled and not theory.lines and not extrinsic.names else ""
@@ -37,10 +38,10 @@ def summary_rows(
         rows.append(("cycle", _frequency(2 * np.pi / theory.period, unit, "ω0")))
     if theory.free_phase:
         rows += _phase_rows(theory.free_phase, size, unit)
-    if noisiest:
-        rows += _peak_rows(theory, size, noisiest[:_MOST_PEAKS])
-    elif theory.is_large:
+    if theory.is_large:
         rows.append(("peaks", "not sought for so large a model: call peaks() with a few components"))
+    elif overview.noisiest:
+        rows += _peak_rows(overview)
     if theory.sources.split:
         rows.append(("split reactions", listed(theory.sources.split)))
     return rows + theory.sources.coordinates.system.remarks()
@@ -81,12 +82,17 @@ def _phase_rows(phase: FreePhase, size: float, unit: str) -> Rows:
     ]
 
 
-def _peak_rows(theory: Fluctuations, size: float, names: list[str]) -> Rows:
-    """The highest peak of each component."""
-    peaks = peaks_of(theory, size, names)
+def _peak_rows(overview: Overview) -> Rows:
+    """The highest peak of each of the noisiest components. They are sought as for a plot, which then has them too."""
+    theory = overview.theory
+    sought = overview.shown
+    peaks = overview.peaks(sought)
+
+    names = list(overview.noisiest[:_MOST_PEAKS])
+    titles = names if theory.readout.chosen else named(theory.network, names)
+    own = [[peak for peak in peaks if sought[peak.component] == name] for name in names]
     unit = theory.network.time_unit
-    shown = names if theory.readout.chosen else named(theory.network, names)
-    return [(f"peak of {name}", _highest([p for p in peaks if p.component == k], unit)) for k, name in enumerate(shown)]
+    return [(f"peak of {title}", _highest(found, unit)) for title, found in zip(titles, own, strict=True)]
 
 
 def _highest(peaks: list[Peak], unit: str) -> str:

@@ -10,7 +10,7 @@ from floquet_lna.continuation.diagrams.result import Diagram, cycle_of, tracks_o
 from floquet_lna.continuation.diagrams.tracks import Sample, Track
 from floquet_lna.dynamics.steady import SteadyState
 from floquet_lna.errors import FloquetLNAError, UnsupportedModelError, collected_warnings, warn
-from floquet_lna.noise.linear import LinearNoise, mean_variances, requested
+from floquet_lna.noise.linear import LinearNoise, overview_of, requested
 from floquet_lna.support.arrays import Array
 from floquet_lna.support.progress import shown
 from floquet_lna.support.threads import one_thread
@@ -23,7 +23,7 @@ _LEAST = 1e-300  # stands for no noise, in a logarithm
 
 def deviation_of(species: str) -> Measure:
     """The standard deviation: on a cycle from the variance averaged over a period, in the default frame of `lna`."""
-    return lambda noise: float(np.sqrt(abs(mean_variances(noise).get(species, np.nan))))
+    return lambda noise: float(np.sqrt(abs(overview_of(noise).mean_variances().get(species, np.nan))))
 
 
 def period_cv(noise: LinearNoise) -> float:

@@ -19,7 +19,7 @@ from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.model.network import Network
 from floquet_lna.noise.driving.request import Request
 from floquet_lna.noise.limits.extrinsic import extrinsic_doubts
-from floquet_lna.noise.linear import LinearNoise, highest_peaks, mean_variances, requested, theory_of
+from floquet_lna.noise.linear import LinearNoise, overview_of, requested, theory_of
 from floquet_lna.sbml.formulas import Observe
 from floquet_lna.sbml.loading import ModelLike, read
 from floquet_lna.simulation.runs import check_memory
@@ -124,8 +124,8 @@ def _fill(row: dict[str, Any], request: Request) -> None:
     if noise.cycle and not noise.cycle.forced:
         row["phase_diffusion"] = noise.phase_diffusion
         row["period_cv"] = noise.period_cv
-    row["variance"] = mean_variances(noise)
-    peaks = highest_peaks(noise)
+    row["variance"] = overview_of(noise).mean_variances()
+    peaks = overview_of(noise).highest_peaks()
     row["peak_frequency"] = {name: peak.frequency for name, peak in peaks.items()}
     row["peak_height"] = {name: peak.height for name, peak in peaks.items()}
     if request.size is not None:

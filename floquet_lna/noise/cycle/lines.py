@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from floquet_lna.errors import warn
 from floquet_lna.noise.cycle.harmonics import Harmonics, fourier, harmonics_of
 from floquet_lna.noise.cycle.sparse.adjoint import mean_variance
 from floquet_lna.noise.cycle.sparse.recursion import Recursion
@@ -130,23 +131,27 @@ class Lines:
         """Below this, jitter smears the harmonics that hold most of the variance."""
         return self._timing.variance * self._timing.square_frequency / _SMEARED
 
-    def smeared(self, omega: Array, power: Array, size: float) -> Array:
-        """Those of `omega` at which `power` [omega, component] rests on harmonics finer than the timing jitter."""
+    def warn_if_smeared(self, omega: Array, power: Array, size: float, which: Any = slice(None)) -> None:
+        """Where `power` [omega, component], of the components `which`, rests on harmonics finer than the jitter."""
         doubtful = omega**2 * self._timing.variance > _SMEARED * size
         if not doubtful.any():
-            return omega[doubtful]
+            return
 
         # The power of the nearest harmonic, if spread over its gap. Past the last one known it falls as 1 / n².
         period = self.deviation.mesh.period
-        variances = self.variances
+        variances = self.variances[:, which]
         nearest = np.maximum(np.round(abs(omega) * period / (2 * np.pi)), 1)
         known = np.minimum(nearest, len(variances)).astype(int)
         spread = period * variances[known - 1] * (known / nearest)[:, None] ** 2
 
         telling = spread > _TELLING * power + _NO_POWER * power.max(axis=1, keepdims=True)
-        return omega[doubtful & telling.any(axis=1)]
+        if len(smeared := omega[doubtful & telling.any(axis=1)]):
+            warn(
+                f"from ω = {abs(smeared).min():.3g} up, timing jitter at system size {size:g} smears "
+                "the cycle's harmonics, and the spectrum can be out by a factor of a few. Check it with compare()."
+            )
 
-    def autocorrelation(self, lags: Array, cross: bool) -> Array:
+    def autocorrelation(self, lags: Array, cross: bool, which: Any) -> Array:
         """The terms in which the later of the two times is seen through the phase, at system size 1:
 
             Σ_n s_n exp((i ω_n - γ_n) τ) (Σ_m b_{m-n} s_m* / (γ_n + γ_m + i (ω_m - ω_n)) + c_{-n})
@@ -154,10 +159,11 @@ class Lines:
         s_n = i ω_n X_n. The b are the Fourier coefficients of the phase's noise Zᵀ B Z, and the c those of H ⟨a ψ⟩.
         """
         harmonics = self._harmonics
-        slopes = 1j * harmonics.frequencies[:, None] * harmonics.coefficients
+        slopes = 1j * harmonics.frequencies[:, None] * harmonics.coefficients[:, which]
+        earlier = self._earlier[:, which]
         rates = 1j * harmonics.frequencies - self.diffusion * harmonics.frequencies**2 / 2
 
-        weights = slopes[:, :, None] * self._earlier[:, None] if cross else slopes * self._earlier
+        weights = slopes[:, :, None] * earlier[:, None] if cross else slopes * earlier
         return np.tensordot(np.exp(lags[:, None] * rates), weights, 1).real
 
     @cached_property

@@ -10,12 +10,14 @@ The delays d are 0 and the windows. The term in ψ belongs to the lines, and is 
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from floquet_lna.noise.cycle.deviation import Deviation
 from floquet_lna.numerics.correlation import lagged_mean
 from floquet_lna.numerics.lyapunov import transposed
+from floquet_lna.numerics.radau import STAGES, chunks
 from floquet_lna.support.arrays import Array
 
 
@@ -41,13 +43,13 @@ class Taps:
         by_phase = weights @ self.signal.leaving_rates(times)[..., None, :, None]
         return np.concatenate([by_phase, weights], axis=-1)
 
-    def weights(self, times: Array, segment: Array | None = None) -> Array:
-        """L [..., delay, component, z]."""
-        view = self.deviation.frame.view(times, segment)
+    def weights(self, times: Array, segment: Array | None = None, which: Any = slice(None)) -> Array:
+        """L [..., delay, component, z], for the components `which`."""
+        view = self.deviation.frame.view(times, segment, which)
         weights = np.zeros((*times.shape, len(self.delays), view.shape[-2], self.deviation.size))
         weights[..., 0, :, : self._n] = view
         if len(self.delays) > 1:
-            windows = self.window_weights(times, segment)
+            windows = self.window_weights(times, segment)[..., which, :]
             weights[..., 0, :, self._n :] = windows.sum(axis=-3)
             weights[..., 1:, :, self._n :] = -windows
         return weights
@@ -82,16 +84,23 @@ class Taps:
     @cached_property
     def _periodic(self) -> Array:
         """[step, stage, z, z]: Σ less its steady growth."""
-        mesh = self.deviation.mesh
-        elapsed = mesh.times[:, 1:, None, None] - mesh.edges[0]
-        return self.deviation.covariance.stages - elapsed * self.deviation.growth
+        deviation = self.deviation
+        if deviation.size == self._n:
+            return deviation.covariance.stages
 
-    def _on_stages(self) -> Array:
-        """L [step, stage, delay, component, z]."""
-        mesh = self.deviation.mesh
-        return self.weights(mesh.times[:, 1:], mesh.segment[:, None])
+        elapsed = deviation.mesh.times[:, 1:, None, None] - deviation.mesh.edges[0]
+        periodic = deviation.covariance.stages.copy()
+        periodic[..., self._n :, self._n :] -= elapsed * deviation.growth[self._n :, self._n :]
+        return periodic
 
-    def autocorrelation(self, lags: Array, cross: bool, with_phase: bool) -> Array:
+    def _on_stages(self, which: Any = slice(None)) -> Array:
+        """L [step, stage, delay, component, z], for the components `which`."""
+        mesh = self.deviation.mesh
+        each = STAGES * self.deviation.size * len(self.deviation.frame.labels)
+        parts = chunks(len(mesh), each)
+        return np.concatenate([self.weights(mesh.times[part, 1:], mesh.segment[part, None], which) for part in parts])
+
+    def autocorrelation(self, lags: Array, cross: bool, with_phase: bool, which: Any = slice(None)) -> Array:
         """The cycle average of ⟨δy(t + τ) δy(t)ᵀ⟩, where only the earlier time has the term in ψ, if `with_phase`.
 
         With Σ(s) = Σ̃(s) + V s, each pair of delays gives L Φ Σ̃ Lᵀ, and each pair of windows K V Kᵀ × their overlap.
@@ -99,18 +108,19 @@ class Taps:
         deviation = self.deviation
         process = deviation.covariance
         times = deviation.mesh.times[:, 1:]
-        now = self._on_stages()
+        now = self._on_stages(which)
 
         # Each weight is taken at the time of the z that it multiplies.
         later = [now[:, :, 0]]
-        later += [self.weights(self.signal.just_before(times + d))[:, :, k] for k, d in enumerate(self.delays) if k]
+        for k, delay in enumerate(self.delays[1:], 1):
+            later.append(self.weights(self.signal.just_before(times + delay), None, which)[:, :, k])
         windows = [(d, -now[:, :, k]) for k, d in enumerate(self.delays) if k]
 
         earlier = list(later)
         earlier_windows = list(windows)
         if with_phase:  # ψ is a window that has no start
             phase = np.zeros_like(later[0])
-            phase[..., self._n] = self.signal.speed(times, deviation.mesh.segment[:, None])
+            phase[..., self._n] = self.signal.speed(times, deviation.mesh.segment[:, None])[..., which]
             earlier[0] = later[0] + phase
             earlier_windows.append((np.inf, phase))
 

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floquet_lna.noise.peaks import Peak, peaks_of
+from floquet_lna.noise.overview import Overview
+from floquet_lna.noise.peaks import Peak
 from floquet_lna.noise.theory.features import FINEST
 from floquet_lna.noise.theory.fluctuations import Fluctuations
 from floquet_lna.support.arrays import TINY, Array
@@ -115,7 +116,7 @@ def figures_of(theory: Fluctuations, size: float, components: Sequence[str], wit
     variances = theory.autocorrelation(np.zeros(1), False)[0] / size
     variances = np.where(variances > _SILENT * variances.max(), variances, 0.0)[rows]
 
-    peaks = peaks_of(theory, size, list(components)) if with_peaks and variances.any() else []
+    peaks = Overview(theory, size).peaks(components) if with_peaks and variances.any() else []
     own = [[peak for peak in peaks if peak.component == k and variances[k]] for k in range(len(rows))]
     tied = np.array([len(found) > 1 and found[1].height > (1 - _TIE) * found[0].height for found in own])
 

@@ -197,11 +197,11 @@ class CyclicNoise:
     def _check_dense(self, per_step: float, others: float, what: str) -> None:
         check_dense(per_step * len(self.deviation.mesh) + others, self.deviation.orbit.size, what, SPECTRA_ONLY)
 
-    def autocorrelation(self, lags: Array, cross: bool) -> Array:
+    def autocorrelation(self, lags: Array, cross: bool, which: Any = slice(None)) -> Array:
         """That of the `taps`, and the `lines`' terms for the phase."""
         self._check_dense(_MATRICES_FOR_LAGS, 0, "the autocorrelation")
-        values = self.taps.autocorrelation(lags, cross, with_phase=self.lines is not None)
-        return values + self.lines.autocorrelation(lags, cross) if self.lines else values
+        values = self.taps.autocorrelation(lags, cross, self.lines is not None, which)
+        return values + self.lines.autocorrelation(lags, cross, which) if self.lines else values
 
     def spectrum(self, omega: Array, cross: bool = False, which: Any = slice(None)) -> Array:
         return self._spectrum(omega, cross, which)

@@ -83,8 +83,8 @@ class Fluctuations(Protocol):
     def covariance(self, t: Array) -> Array:
         """[point, component, component]."""
 
-    def autocorrelation(self, lags: Array, cross: bool) -> Array:
-        """[lag, component], with a second component if `cross`. No lag is negative."""
+    def autocorrelation(self, lags: Array, cross: bool, which: Any = slice(None)) -> Array:
+        """[lag, component], with a second component if `cross`, for the components `which`. No lag is negative."""
 
     def spectrum(self, omega: Array, cross: bool = False, which: Any = slice(None)) -> Array:
         """[omega, component], with a second component if `cross`, for the components `which`."""

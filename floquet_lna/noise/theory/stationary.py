@@ -201,9 +201,9 @@ class StationaryNoise:
     def covariance(self, t: Array) -> Array:
         return np.repeat(self.autocorrelation(np.zeros(1), True), len(t), axis=0)
 
-    def autocorrelation(self, lags: Array, cross: bool) -> Array:
+    def autocorrelation(self, lags: Array, cross: bool, which: Any = slice(None)) -> Array:
         values = map(self._lagged, shown("Autocorrelation", list(lags), None if self.is_large else False))
-        return np.array([value if cross else np.diagonal(value) for value in values])
+        return np.array([value[which][:, which] if cross else np.diagonal(value)[which] for value in values])
 
     def _lagged(self, lag: Array) -> Array:
         """[component, component]: L Φ Σ Lᵀ for each pair of delays, and L V Lᵀ × the overlap for each of windows."""

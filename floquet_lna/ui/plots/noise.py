@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from floquet_lna.noise.linear import LinearNoise, is_vast, noisiest, spectrum_of
+from floquet_lna.noise.linear import LinearNoise, overview_of
+from floquet_lna.noise.overview import MOST_COMPONENTS
 from floquet_lna.ui.names import Names, at_zero, titled
 from floquet_lna.ui.plots import canvas, sensitivity
 from floquet_lna.ui.plots.canvas import GREY, PLAIN, Painter, Species
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.axes import Axes
 
-MOST_COMPONENTS = 4
 _NEED_THE_COVARIANCE = ("autocorrelation", "variance")
 _MOST_MARKS = 8
 _MOST_BARS = 10
@@ -39,12 +39,12 @@ def kinds(noise: LinearNoise) -> dict[str, Painter]:
 
 def cheap_kinds(noise: LinearNoise) -> list[str]:
     """Those for an overview."""
-    return [kind for kind in kinds(noise) if not (is_vast(noise) and kind in _NEED_THE_COVARIANCE)]
+    return [kind for kind in kinds(noise) if not (overview_of(noise).is_vast and kind in _NEED_THE_COVARIANCE)]
 
 
 def components(noise: LinearNoise, species: Species) -> list[str]:
     """By default, those with the largest variances, or the first few of a vast model."""
-    return canvas.chosen(species, noise.components, noisiest(noise), MOST_COMPONENTS)
+    return canvas.chosen(species, noise.components, overview_of(noise).noisiest, MOST_COMPONENTS)
 
 
 def heading(noise: LinearNoise, shown: list[str]) -> str:
@@ -57,21 +57,23 @@ def heading(noise: LinearNoise, shown: list[str]) -> str:
 def _spectrum(ax: Axes, noise: LinearNoise, species: Species) -> None:
     names = Names(noise.network, noise.observe)
     shown = components(noise, species)
-    spectrum = spectrum_of(noise, shown)
+    overview = overview_of(noise)
+    omega = overview.theory.features.frequencies()
+    spectrum = overview.spectrum(shown)
     peaks = noise.peaks(shown)
 
-    lines = canvas.curves(ax, spectrum.omega, spectrum.values, shown)
+    lines = canvas.curves(ax, omega, spectrum, shown)
     for name, line in zip(shown, lines, strict=True):
         own = peaks.isel(peak=peaks.component.values == name)
         ax.plot(own.frequency, own.height, "o", markersize=3.5, color=line.get_color())
 
-    ax.set_xlim(0, float(spectrum.omega[-1]))
-    marks = _mark_peaks(ax, peaks, float(spectrum.omega[-1]))
+    ax.set_xlim(0, float(omega[-1]))
+    marks = _mark_peaks(ax, peaks, float(omega[-1]))
     if at_zero(peaks).all():
         ax.text(0.03, 0.03, "no peak away from zero", transform=ax.transAxes, fontsize="small")
-    tops = spectrum.values.max(axis=0)
+    tops = spectrum.max(axis=0)
     floor = _DEPTH * tops[tops > 0].min(initial=np.inf)
-    canvas.log_scale(ax, spectrum.values, floor, _ROOM_FOR_MARKS if marks else canvas.HEADROOM)
+    canvas.log_scale(ax, spectrum, floor, _ROOM_FOR_MARKS if marks else canvas.HEADROOM)
 
     power = titled("power spectrum", names.variance_unit(shown, times_time=True))
     canvas.label(ax, names.frequency, power, heading(noise, shown))
@@ -98,11 +100,12 @@ def _mark_peaks(ax: Axes, peaks: xr.Dataset, span: float) -> int:
 def _autocorrelation(ax: Axes, noise: LinearNoise, species: Species) -> None:
     names = Names(noise.network, noise.observe)
     shown = components(noise, species)
-    values = noise.autocorrelation().sel(component=shown)
-    scales, quantity = correlation_scales(values.values[0], names.variance_unit(shown))
+    overview = overview_of(noise)
+    values = overview.autocorrelation(shown)
+    scales, quantity = correlation_scales(values[0], names.variance_unit(shown))
 
     ax.axhline(0, color=GREY, linewidth=0.6)
-    lines = canvas.curves(ax, values.lag, values.values / scales, shown)
+    lines = canvas.curves(ax, overview.theory.features.lags(), values / scales, shown)
     canvas.label(ax, titled("lag", names.time), quantity, heading(noise, shown))
     canvas.legend(ax, lines, names.entries(shown))
 
@@ -140,7 +143,7 @@ def _sensitivity(ax: Axes, noise: LinearNoise, species: Species) -> None:
     """Of the phase diffusion; or of a variance, if there is none or a component is named."""
     diffuses = noise.cycle and not noise.cycle.forced and noise.phase_diffusion > 0
     figure = "phase_diffusion" if diffuses and species is None else "variance"
-    shown = canvas.chosen(species, noise.components, noisiest(noise), 1) if figure == "variance" else []
+    shown = canvas.chosen(species, noise.components, overview_of(noise).noisiest, 1) if figure == "variance" else []
 
     ranking = sensitivity.Ranking(noise.sensitivity(scaled=True, components=shown))
     sensitivity.bars(figure, ax, ranking, species)

@@ -10,7 +10,7 @@ from floquet_lna.attractor.cycle import LimitCycle
 from floquet_lna.errors import UnsupportedModelError
 from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.noise.comparison import Comparison
-from floquet_lna.noise.linear import LinearNoise, split_choices
+from floquet_lna.noise.linear import LinearNoise, theory_of
 from floquet_lna.sbml.formulas import Observe
 from floquet_lna.sbml.loading import ModelLike, read
 from floquet_lna.support.activity import narrated
@@ -52,7 +52,7 @@ def report(
             )
         system_size = None if subject.scaled else subject.system_size
         frame = subject.frame
-        split = split_choices(subject)
+        split = theory_of(subject).sources.choices
         observe = subject.observe
         extrinsic = subject.extrinsic or None
         subject = subject.cycle or subject.network  # analysed again, so that its warnings reach the page

@@ -12,7 +12,7 @@ from floquet_lna.dynamics.steady import SteadyState
 from floquet_lna.errors import listed
 from floquet_lna.model.wording import cycles_text, percent_text
 from floquet_lna.noise.comparison import Comparison
-from floquet_lna.noise.linear import LinearNoise, is_vast, noisiest
+from floquet_lna.noise.linear import LinearNoise, overview_of
 from floquet_lna.ui.analysis import Analysis
 from floquet_lna.ui.names import Names, at_zero
 
@@ -44,10 +44,10 @@ def findings(found: Analysis, peaks: xr.Dataset | None) -> list[str]:
     if noise is None or peaks is None:
         return [*lines, f"There are no noise figures: {found.refusal}"]
 
-    lines.append(_LEFT_OUT if is_vast(noise) else _validity(noise))
+    lines.append(_LEFT_OUT if overview_of(noise).is_vast else _validity(noise))
     if noise.cycle and not noise.cycle.forced:
         lines += _timing(noise, noise.cycle, names)
-    if not is_vast(noise):
+    if not overview_of(noise).is_vast:
         lines += _fluctuations(noise, peaks, names)
         lines += [_extrinsic(noise)] if noise.extrinsic else []
 
@@ -143,12 +143,12 @@ def _size_to_quote(noise: LinearNoise) -> float:
     """The user's size. If they gave none, size 1 would mislead, so the first power of ten at which the theory holds."""
     if not noise.scaled or noise.extrinsic:  # extrinsic noise does not scale with the size
         return noise.system_size
-    least = max(1, 0 if is_vast(noise) else noise.minimum_system_size, (noise.period_cv / _SMALL_CV) ** 2)
+    least = max(1, 0 if overview_of(noise).is_vast else noise.minimum_system_size, (noise.period_cv / _SMALL_CV) ** 2)
     return 10 ** np.ceil(np.log10(least))
 
 
 def _fluctuations(noise: LinearNoise, peaks: xr.Dataset, names: Names) -> Iterator[str]:
-    if not noisiest(noise):
+    if not overview_of(noise).noisiest:
         return
 
     if _is_recorded(noise):
@@ -158,7 +158,7 @@ def _fluctuations(noise: LinearNoise, peaks: xr.Dataset, names: Names) -> Iterat
     else:
         what, variance = "Fluctuations across the cycle", "variance across the cycle"
 
-    component = noisiest(noise)[0]
+    component = overview_of(noise).noisiest[0]
     where = f"the {component}" if noise.frame == "frenet" else Names(noise.network, noise.observe).with_id(component)
     own_peaks = peaks.isel(peak=peaks.component.values == component)
     yield f"{what} are largest in {where}{_highest_peak(own_peaks, names)}"
@@ -225,7 +225,7 @@ def _comparison(comparison: Comparison) -> str:
 
 
 def _worst_variance(comparison: Comparison) -> str:
-    fluctuating = list(noisiest(comparison.noise))
+    fluctuating = list(overview_of(comparison.noise).noisiest)
     if not fluctuating:
         return "In theory, nothing fluctuates in this frame."
 

@@ -9,14 +9,15 @@ from floquet_lna.attractor.cycle import LimitCycle, overview_multipliers, solved
 from floquet_lna.dynamics.steady import SteadyState
 from floquet_lna.model.network import HIDDEN, Network
 from floquet_lna.noise.comparison import Comparison
-from floquet_lna.noise.linear import LinearNoise, is_vast, mean_variances
+from floquet_lna.noise.linear import LinearNoise, overview_of
+from floquet_lna.noise.overview import MOST_COMPONENTS
 from floquet_lna.results import summary_of
 from floquet_lna.sbml.files.document import Document, open_document
 from floquet_lna.sbml.files.finding import Source
 from floquet_lna.ui.analysis import Analysis, observed_means
 from floquet_lna.ui.names import Names, at_zero, titled
 from floquet_lna.ui.plots.cycle import MOST_SPECIES
-from floquet_lna.ui.plots.noise import MOST_COMPONENTS, cheap_kinds, components
+from floquet_lna.ui.plots.noise import cheap_kinds, components
 from floquet_lna.ui.plots.sensitivity import Ranking
 from floquet_lna.ui.reporting.figures import data_address, images
 from floquet_lna.ui.reporting.findings import findings
@@ -141,7 +142,7 @@ def _noise(found: Analysis, noise: LinearNoise, peaks: xr.Dataset) -> Context:
         "peaks": rows,
         "spectra": images(noise, {kind: text for kind, text in _SPECTRA.items() if kind in drawn}),
         "sources": images(noise, {kind: text for kind, text in _SOURCES.items() if kind in drawn}),
-        "selection": "the first in the model" if is_vast(noise) else "those with the largest variance",
+        "selection": "the first in the model" if overview_of(noise).is_vast else "those with the largest variance",
         "most_shown": MOST_COMPONENTS,
         "variables": len(noise.components),
     }
@@ -151,9 +152,9 @@ def _observed(noise: LinearNoise) -> list[tuple[str, ...]]:
     if not noise.observe:
         return []
     means = observed_means(noise)
-    if is_vast(noise):
+    if overview_of(noise).is_vast:
         return [(name, formula, f"{means[name]:.4g}", "not computed") for name, formula in noise.observe.items()]
-    variances = mean_variances(noise)
+    variances = overview_of(noise).mean_variances()
     return [
         (name, formula, f"{means[name]:.4g}", f"{math.sqrt(max(variances[name], 0)):.4g}")
         for name, formula in noise.observe.items()

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.model.network import Network
 from floquet_lna.noise.comparison import Comparison
-from floquet_lna.noise.linear import LinearNoise, is_vast, split_choices
+from floquet_lna.noise.linear import LinearNoise, overview_of, theory_of
 from floquet_lna.sbml.files.bundled import bundled_files
 from floquet_lna.sbml.files.document import Document, open_document
 from floquet_lna.sbml.files.finding import find_source
@@ -48,13 +48,13 @@ def _noise(noise: LinearNoise) -> list[str]:
     if not noise.scaled:
         arguments.append(f"system_size={noise.system_size!r}")
     arguments.append(f"frame={noise.frame!r}")
-    if split := split_choices(noise):
+    if split := theory_of(noise).sources.choices:
         arguments.append(f"split={split!r}")
     if noise.observe:
         arguments.append(f"observe={noise.observe!r}")
     if noise.extrinsic:
         arguments.append(extrinsic_argument(noise.extrinsic))
-    kind = repr(cheap_kinds(noise)) if is_vast(noise) else '"all"'
+    kind = repr(cheap_kinds(noise)) if overview_of(noise).is_vast else '"all"'
     return [f"noise = fl.lna({', '.join(arguments)})", "print(noise)", f"noise.plot(kind={kind})"]
 
 

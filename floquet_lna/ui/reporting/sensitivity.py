@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from floquet_lna.errors import FloquetLNAError, collected_warnings, listed
-from floquet_lna.noise.linear import LinearNoise, brief_sensitivity, noisiest, theory_of
+from floquet_lna.noise.linear import LinearNoise, brief_sensitivity, overview_of, theory_of
 from floquet_lna.noise.sensitivity.adjoints import adjoint_work
 from floquet_lna.noise.sensitivity.derivatives import LEFT_OUT
 from floquet_lna.ui.plots.sensitivity import own_parameters
@@ -38,7 +38,8 @@ def ranked(noise: LinearNoise) -> Ranked:
         return Ranked(remark="This model is too large or stiff to rank its parameters here. Call noise.sensitivity().")
     try:
         with collected_warnings():
-            found = own_parameters(brief_sensitivity(noise, noisiest(noise)[:1] if work <= _MOST_WORK else []))
+            noisiest = overview_of(noise).noisiest[:1] if work <= _MOST_WORK else ()
+            found = own_parameters(brief_sensitivity(noise, list(noisiest)))
     except FloquetLNAError as error:
         return Ranked(remark=f"The parameters are not ranked: {error}")
 
