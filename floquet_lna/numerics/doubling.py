@@ -1,4 +1,4 @@
-"""Transitions of dx = J(t) x dt + noise within one stiff step, by doubling the length of an interval.
+"""Transitions of dx = J(t) x dt + noise within a few stiff steps, by doubling the length of an interval.
 
 Over [t - δ, t], let Φ_δ(t) be the propagator and Q_δ(t) the added covariance. However stiff J is, both are as smooth
 in t as the coefficients, so long as δ is held. So they are kept at a few points t, and
@@ -6,7 +6,7 @@ in t as the coefficients, so long as δ is held. So they are kept at a few point
     Φ_2δ(t) = Φ_δ(t) Φ_δ(t - δ),    Q_2δ(t) = Q_δ(t) + Φ_δ(t) Q_δ(t - δ) Φ_δ(t)ᵀ
 
 The first δ is short enough for a Taylor series. Any interval is then made from the binary digits of its length.
-Time runs from 0 to 1 over the step. A "pair" is [..., 2, n, n]: Φ - I, which keeps a slow mode's digits, and then Q.
+Time runs from 0 to 1 over the steps. A "pair" is [..., 2, n, n]: Φ - I, which keeps a slow mode's digits, and then Q.
 Where there is no noise it is [..., 1, n, n].
 """
 
@@ -23,29 +23,17 @@ from floquet_lna.support.arrays import Array
 _FIRST_DECAY = 1 / 4  # the most that the fastest rate × the first δ may be
 _ORDER = 8
 
-_SHORT = 2.0**-7  # up to this δ the points stay where they are, since t - δ hardly leaves the step
+_SHORT = 2.0**-7  # up to this δ the points stay where they are, since t - δ hardly leaves the steps
 _ROUGHNESS = 1e-6  # the largest relative size of a pair's last Legendre term in t; the error is about 1% of it
 _UNCHECKED = 3  # doublings from one check of that to the next: it changes little in so few
 _TERM_RATIO = 0.1  # about how fast those terms fall: symmetry may make the very last vanish
 _ROUNDING = 1e-12  # of the largest scaled spread: a smaller one may be all rounding
 
-
-@cache
-def points(count: int) -> Array:
-    """Gauss's, in [0, 1]. A slow mode integrates the errors of interpolation, and on these they nearly cancel."""
-    return (legendre.leggauss(count)[0] + 1) / 2
-
-
-@cache
-def _to_series(count: int) -> Array:
-    """[degree, point]."""
-    return np.linalg.inv(legendre.legvander(2 * points(count) - 1, count - 1))
-
-
-@cache
-def _slopes(count: int) -> Array:
-    """[point, point]: d/dt."""
-    return 2 * legendre.legvander(2 * points(count) - 1, count - 2) @ legendre.legder(_to_series(count))
+# Gauss's points in [0, 1]. A slow mode integrates the errors of interpolation, and on these they nearly cancel.
+_COUNT = 12
+POINTS = (legendre.leggauss(_COUNT)[0] + 1) / 2
+_TO_SERIES = np.linalg.inv(legendre.legvander(2 * POINTS - 1, _COUNT - 1))  # [degree, point]
+_SLOPES = 2 * legendre.legvander(2 * POINTS - 1, _COUNT - 2) @ legendre.legder(_TO_SERIES)  # [point, point]: d/dt
 
 
 def _earliest(span: Array | float) -> Array:
@@ -53,18 +41,18 @@ def _earliest(span: Array | float) -> Array:
     return np.where(np.greater(span, _SHORT), span, 0.0)
 
 
-def _basis(count: int, span: Array | float, times: Array) -> Array:
+def _basis(span: Array | float, times: Array) -> Array:
     """[..., point]: interpolates to `times` [...] from the points of a δ of `span`."""
     earliest = _earliest(span)
-    return legendre.legvander(2 * (times - earliest) / (1 - earliest) - 1, count - 1) @ _to_series(count)
+    return legendre.legvander(2 * (times - earliest) / (1 - earliest) - 1, _COUNT - 1) @ _TO_SERIES
 
 
 @cache
-def _halves(count: int, span: float) -> tuple[Array, Array]:
+def _halves(span: float) -> tuple[Array, Array]:
     """Both [point, point]: interpolate to t and to t - δ, at the points t of 2δ."""
     earliest = _earliest(2 * span)
-    times = earliest + (1 - earliest) * points(count)
-    return _basis(count, span, times), _basis(count, span, times - span)
+    times = earliest + (1 - earliest) * POINTS
+    return _basis(span, times), _basis(span, times - span)
 
 
 def _mixed(weights: Array, pairs: Array) -> Array:
@@ -82,7 +70,7 @@ def _series(rates: Array, span: float) -> Array:
     for k in range(1, _ORDER):
         share = span / (k + 1)
         driven = share * rates[:, :1] @ terms[k - 1]
-        np.subtract(driven, _mixed(share * _slopes(len(rates)), terms[k - 1]), out=terms[k])
+        np.subtract(driven, _mixed(share * _SLOPES, terms[k - 1]), out=terms[k])
         terms[k, :, 1:] += np.swapaxes(driven[:, 1:], -1, -2)
     return terms
 
@@ -101,7 +89,7 @@ def _joined(later: Array, earlier: Array) -> Array:
 
 def _is_smooth(pairs: Array, scales: Array) -> bool:
     """Whether polynomials follow `pairs` [point, pair]. Φ is judged by the `scales` [n] of x, and Q by its diagonal."""
-    next_highest, highest = abs(_mixed(_to_series(len(pairs))[-2:], pairs))
+    next_highest, highest = abs(_mixed(_TO_SERIES[-2:], pairs))
     roughness = np.maximum(highest, _TERM_RATIO * next_highest)
     if not (roughness[0] * scales <= _ROUGHNESS * scales[:, None]).all():
         return False
@@ -114,11 +102,10 @@ def _is_smooth(pairs: Array, scales: Array) -> bool:
 
 
 def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: Array) -> Array | None:
-    """The pairs of the intervals from `starts` to `stops` [interval], or None if they need more points.
+    """The pairs of the intervals from `starts` to `stops` [interval], or None if they are not smooth.
 
-    `rates` [point, pair] are J and D at the `points`, and `fastest` bounds J's eigenvalues.
+    `rates` [point, pair] are J and D at the `POINTS`, and `fastest` bounds J's eigenvalues.
     """
-    count = len(rates)
     doublings = np.ceil(np.log2(max(fastest / _FIRST_DECAY, 1 / _SHORT)))
     spans = 2.0 ** np.arange(-doublings, 0)
 
@@ -127,11 +114,11 @@ def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: A
     remainders = stops - starts - whole
     above = np.floor(whole / spans[:, None])
     digits = above % 2 == 1
-    ends = _basis(count, spans[:, None], starts + above * spans[:, None])
+    ends = _basis(spans[:, None], starts + above * spans[:, None])
 
     terms = _series(rates, spans[0])
     powers = (remainders[:, None] / spans[0]) ** np.arange(1, _ORDER + 1)
-    weights = powers[:, :, None] * _basis(count, spans[0], stops)[:, None]
+    weights = powers[:, :, None] * _basis(spans[0], stops)[:, None]
     result = _mixed(weights.reshape(len(stops), -1), terms.reshape(-1, *rates.shape[1:]))
 
     pairs = terms.sum(axis=0)
@@ -143,7 +130,7 @@ def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: A
             result[used] = _joined(result[used], _mixed(basis[used], pairs))
         if is_last:
             break
-        to_later, to_earlier = _halves(count, span)
+        to_later, to_earlier = _halves(span)
         later = _mixed(to_later, pairs) if 2 * span > _SHORT else pairs
         pairs = _joined(later, _mixed(to_earlier, pairs))
     return result

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from floquet_lna.errors import ConvergenceError
-from floquet_lna.numerics.doubling import doubled, points
+from floquet_lna.numerics.doubling import POINTS, doubled
 from floquet_lna.numerics.floors import TINY
 from floquet_lna.numerics.mesh import Mesh
 from floquet_lna.numerics.radau import NODES, SLOPES, STAGES, WEIGHTS, chunks, driven_stages
@@ -34,7 +34,7 @@ _SILENT = 1e-30  # of its scale: stands in for the spread of an entry that has n
 _DOUBLINGS = 50  # over 2**50 periods, any multiplier that can be told from 1 has decayed
 
 # Where a step is taken by doubling.
-_POINTS = (7, 13)  # in time, tried in turn
+_TOGETHER = 4  # steps that share one doubling, if they are smooth enough
 _FEWEST_DOUBLED = 12  # variables: with fewer, the sub-steps of all steps at once cost less
 _STIFF = 20  # the fastest rate × the step's length, from which doubling costs less than sub-steps
 _STIFF_IF_LARGE = 1000  # the same where those are solved as sparse matrices
@@ -88,6 +88,21 @@ def end_responses(matrices: Array, scales: Array) -> Array:
     return np.swapaxes(driven_stages(matrices, last_stage, scales, adjoint=True), -1, -2)
 
 
+def _runs(mesh: Mesh, chosen: Array) -> Array:
+    """[step, 2]: the first and the last of the few `chosen` [step] that each is taken with.
+
+    They lie in one segment, and each is long enough to hold one of the doubling's points, so none goes unseen.
+    """
+    runs = np.repeat(np.arange(len(mesh))[:, None], 2, axis=1)
+    widest_gap = np.diff(POINTS).max()
+    for last in 1 + np.flatnonzero(chosen[:-1] & chosen[1:] & (np.diff(mesh.segment) == 0)):
+        first = runs[last - 1, 0]
+        lengths = mesh.lengths[first : last + 1]
+        if len(lengths) <= _TOGETHER and lengths.min() > widest_gap * lengths.sum():
+            runs[first : last + 1] = first, last
+    return runs
+
+
 class PeriodicCovariance:
     """`jumps` [step, n, n] act at the end of each step; `rates` [step] bound J; `scales` [step, n] are sizes of x."""
 
@@ -104,6 +119,7 @@ class PeriodicCovariance:
 
         stiff = _STIFF if self.size < FEWEST_VARIABLES else _STIFF_IF_LARGE
         self._is_doubled = (rates * mesh.lengths > stiff) & (self.size >= _FEWEST_DOUBLED)
+        self._runs = _runs(mesh, self._is_doubled)
 
         if self._is_doubled.mean() > 1 / 2 and len(mesh) * self.size**2 <= _MOST_AT_ONCE:
             propagators, added = (each[:, -1] for each in self._pieces[:2])
@@ -154,27 +170,30 @@ class PeriodicCovariance:
             far = _GROWTH * near
         return propagators, added
 
-    def _by_doubling(self, steps: Array, step: Array, bounds: Array, noisy: bool) -> Iterator[tuple[Array, Array]]:
-        """For each of `steps` that is smooth enough: which of the intervals `bounds` [2, interval], and their pairs."""
-        mesh = self.mesh
-        for count in _POINTS:
-            times = mesh.edges[steps, None] + mesh.lengths[steps, None] * points(count)
-            drift, noise = self.coefficients(times, mesh.segment[steps, None])
+    def _by_doubling(self, runs: Array, step: Array, bounds: Array, noisy: bool) -> Iterator[tuple[Array, Array]]:
+        """For each of the `runs` of steps [run, 2]: which of the intervals `bounds` [2, interval], and their pairs.
 
-            rough = []
-            for i, k in enumerate(steps.tolist()):
-                h = mesh.lengths[k]
-                which = np.flatnonzero(step == k)
-                rates = h * np.stack([drift[i], noise[i]] if noisy else [drift[i]], axis=1)
-                fractions = np.clip((bounds[:, which] - mesh.edges[k]) / h, 0, 1)
-                pairs = doubled(rates, h * self.rates[k], self.scales[k], *fractions)
-                if pairs is None:
-                    rough.append(k)
-                else:
-                    yield which, pairs
-            if not rough:
-                return
-            steps = np.array(rough)
+        A run that is not smooth enough is taken step by step, and such a step is left out.
+        """
+        mesh = self.mesh
+        starts = mesh.edges[runs[:, 0]]
+        lengths = mesh.edges[runs[:, 1] + 1] - starts
+        drift, noise = self.coefficients(starts[:, None] + lengths[:, None] * POINTS, mesh.segment[runs[:, :1]])
+
+        singly: list[int] = []
+        for k, (first, last) in enumerate(runs.tolist()):
+            which = np.flatnonzero((first <= step) & (step <= last))
+            rates = lengths[k] * np.stack([drift[k], noise[k]] if noisy else [drift[k]], axis=1)
+            fastest = lengths[k] * self.rates[first : last + 1].max()
+            fractions = np.clip((bounds[:, which] - starts[k]) / lengths[k], 0, 1)
+            pairs = doubled(rates, fastest, self.scales[(first + last) // 2], *fractions)
+            if pairs is not None:
+                yield which, pairs
+            elif first < last:
+                singly.extend(np.unique(step[which]))
+
+        if singly:
+            yield from self._by_doubling(np.column_stack([singly, singly]), step, bounds, noisy)
 
     def _in_parts(self, items: Array) -> Iterator[Array]:
         parts = list(chunks(len(items), _WORK_ARRAYS * STAGES * self.size**2))
@@ -188,8 +207,11 @@ class PeriodicCovariance:
         added = np.zeros(propagators.shape)
         waiting = stop > start
 
-        for steps in self._in_parts(np.unique(step[waiting & self._is_doubled[step]])):
-            for which, pairs in self._by_doubling(steps, step, np.array([start, stop]), noisy):
+        stiff = np.flatnonzero(waiting & self._is_doubled[step])
+        bounds = np.array([start[stiff], stop[stiff]])
+        for runs in self._in_parts(np.unique(self._runs[step[stiff]], axis=0)):
+            for done, pairs in self._by_doubling(runs, step[stiff], bounds, noisy):
+                which = stiff[done]
                 propagators[which] += pairs[:, 0]
                 if noisy:
                     added[which] = pairs[:, 1]

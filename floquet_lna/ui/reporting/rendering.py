@@ -40,6 +40,6 @@ def _environment() -> Environment:
 
 def _printable(value: object) -> object:
     """Keeps the type of a string, which is what tells a macro's markup from text."""
-    if not isinstance(value, str) or value.isprintable():
+    if not isinstance(value, str) or value.replace("\n", "").isprintable():
         return value
     return type(value)("".join(c if c.isprintable() or c == "\n" else " " for c in value))
