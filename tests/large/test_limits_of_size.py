@@ -86,7 +86,7 @@ def test_what_would_not_fit_is_refused_with_its_size(cycle, ask, monkeypatch):
 def vast(monkeypatch):
     """Any model counts as vast, and has no covariance."""
     monkeypatch.setattr("floquet_lna.noise.theory.cyclic._MOST_UNASKED", 0)
-    monkeypatch.setattr("floquet_lna.noise.linear.MOST_FOR_AN_OVERVIEW", 0)
+    monkeypatch.setattr("floquet_lna.noise.overview.MOST_FOR_AN_OVERVIEW", 0)
     monkeypatch.setattr("floquet_lna.attractor.cycle.MOST_FOR_AN_OVERVIEW", 0)
     monkeypatch.setattr("floquet_lna.noise.cycle.deviation.PeriodicCovariance", None)
 
@@ -112,7 +112,7 @@ def test_the_brief_json_of_a_vast_model_has_null_for_what_it_leaves_out(cycle, v
 
 
 def test_the_plain_json_is_whole_at_any_size(monkeypatch, capsys):
-    monkeypatch.setattr("floquet_lna.noise.linear.MOST_FOR_AN_OVERVIEW", 0)
+    monkeypatch.setattr("floquet_lna.noise.overview.MOST_FOR_AN_OVERVIEW", 0)
     main(["analyse", "=> X; 6; X => ; 2*X; X = 0", "--json"])
     assert json.loads(capsys.readouterr().out)["variance"] == {"X": pytest.approx(3)}
 
