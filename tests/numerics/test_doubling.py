@@ -60,7 +60,7 @@ def test_the_covariance_on_steps_that_are_smooth_or_hold_a_kink_or_a_brief_pulse
     rates = np.geomspace(1e5, 1e6, 12)
 
     def variance(times):
-        return 2 + np.sin(times) + np.maximum(times - 2.8, 0) + ((0.5 < times) & (times < 0.52))
+        return 2 + np.sin(times) + np.maximum(times - 2.8, 0) + ((times > 0.5) & (times < 0.52))
 
     def coefficients(times, _):
         drift = np.broadcast_to(-np.diag(rates), (*times.shape, 12, 12))
