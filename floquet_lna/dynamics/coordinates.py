@@ -94,7 +94,10 @@ class Coordinates:
         """Derivatives [..., leaf] by the moving variables and time, as those by the independent ones and time."""
         if len(self.rows) == len(self.link):
             return slopes
-        return np.concatenate([slopes[..., :-1] @ self.link, slopes[..., -1:]], axis=-1)
+        result = np.empty((*slopes.shape[:-1], len(self.rows) + 1))
+        np.matmul(slopes[..., :-1], self.link, out=result[..., :-1])
+        result[..., -1] = slopes[..., -1]
+        return result
 
     def jacobian(self, time: Any, state: Array, parameters: Any) -> Array:
         """[..., independent, independent and time]."""

@@ -173,27 +173,31 @@ class PeriodicCovariance:
     def _by_doubling(self, runs: Array, step: Array, bounds: Array, noisy: bool) -> Iterator[tuple[Array, Array]]:
         """For each of the `runs` of steps [run, 2]: which of the intervals `bounds` [2, interval], and their pairs.
 
-        A run that is not smooth enough is taken step by step, and such a step is left out.
+        A run that is not smooth enough is halved, and such a single step is left out.
         """
         mesh = self.mesh
         starts = mesh.edges[runs[:, 0]]
         lengths = mesh.edges[runs[:, 1] + 1] - starts
         drift, noise = self.coefficients(starts[:, None] + lengths[:, None] * POINTS, mesh.segment[runs[:, :1]])
 
-        singly: list[int] = []
+        halves = []
         for k, (first, last) in enumerate(runs.tolist()):
             which = np.flatnonzero((first <= step) & (step <= last))
+            if not len(which):
+                continue
+
+            middle = (first + last) // 2
             rates = lengths[k] * np.stack([drift[k], noise[k]] if noisy else [drift[k]], axis=1)
             fastest = lengths[k] * self.rates[first : last + 1].max()
             fractions = np.clip((bounds[:, which] - starts[k]) / lengths[k], 0, 1)
-            pairs = doubled(rates, fastest, self.scales[(first + last) // 2], *fractions)
+            pairs = doubled(rates, fastest, self.scales[middle], *fractions)
             if pairs is not None:
                 yield which, pairs
             elif first < last:
-                singly.extend(np.unique(step[which]))
+                halves += [(first, middle), (middle + 1, last)]
 
-        if singly:
-            yield from self._by_doubling(np.column_stack([singly, singly]), step, bounds, noisy)
+        if halves:
+            yield from self._by_doubling(np.array(halves), step, bounds, noisy)
 
     def _in_parts(self, items: Array) -> Iterator[Array]:
         parts = list(chunks(len(items), _WORK_ARRAYS * STAGES * self.size**2))

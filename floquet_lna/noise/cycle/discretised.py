@@ -59,6 +59,7 @@ class Discretised:
     """With a `shift`, the state is turned by exp(i shift t), so that the mesh need not resolve that frequency.
 
     Attributes:
+        rows: the m components that it serves, in rising order.
         propagators: Φ [step, n, n].
         seen: S [step, stage, m, n].
         within: ⟨y_i y_j*⟩ on one step, [step, stage, stage, m], with a second m if `cross`.
@@ -67,14 +68,15 @@ class Discretised:
             stage with y [step, kick's stage, stage, m] and with x_{k+1} [step, kick's stage, n], and its own rate.
     """
 
-    def __init__(self, deviation: Deviation, mesh: Mesh, cross: bool, shift: float = 0.0) -> None:
+    def __init__(self, deviation: Deviation, mesh: Mesh, cross: bool, rows: Array, shift: float = 0.0) -> None:
         self.mesh = mesh
+        self.rows = rows
         self.cross = cross
         self.shift = shift
         self.scales = deviation.orbit.scales[deviation.parent_steps(mesh)]
 
         n = deviation.orbit.size
-        m = len(deviation.frame.labels)
+        m = len(rows)
         steps = len(mesh)
         kind = complex if shift else float
         self.propagators = np.empty((steps, n, n), kind)
@@ -95,7 +97,7 @@ class Discretised:
             times = mesh.times[part, 1:]
             segment = mesh.segment[part, None]
             drift, noise = deviation.coefficients(times, segment)
-            view = deviation.frame.view(times, segment)
+            view = deviation.frame.view(times, segment, rows if m < len(deviation.frame.labels) else slice(None))
 
             drift = drift[..., :n, :n] + 1j * shift * np.eye(n) if shift else drift[..., :n, :n]
             responses = stage_responses(drift * self._lengths(part), view, jumps[part], self.scales[part])
@@ -182,14 +184,18 @@ class Discretised:
         return term
 
     def __call__(self, omega: Array, which: Any, phase_filter: PhaseFilter | None) -> Array:
-        """P(ω) [omega, component], or [omega, component, component] if `cross`, for the components `which`."""
+        """P(ω) [omega, component], or [omega, component, component] if `cross`, for the components `which`.
+
+        Those are among the `rows`, and may be a slice only if the `rows` are all that there are.
+        """
+        own = which if isinstance(which, slice) else np.searchsorted(self.rows, which)
         if phase_filter:
-            term = self._phase_term(omega, which, phase_filter(self.mesh, omega, which))
-            half = self._steps.half(omega - self.shift, which, term)
+            term = self._phase_term(omega, own, phase_filter(self.mesh, omega, which))
+            half = self._steps.half(omega - self.shift, own, term)
         else:
             low = self._in_band(omega)
             ways = [(self._band or self._steps, low), (self._steps, ~low)]
-            halves = [way.half(omega[chosen] - self.shift, which) for way, chosen in ways if chosen.any()]
+            halves = [way.half(omega[chosen] - self.shift, own) for way, chosen in ways if chosen.any()]
             half = np.concatenate(halves)[np.argsort(np.argsort(~low, kind="stable"))]
 
         if self.cross:

@@ -27,6 +27,8 @@ _OVERHEAD = 8
 _MORE_FOR_JUMPS = 8
 _JUMP = 0.03  # relative: a jump adds about its square to the spectrum's tail
 
+_FEW = 1 / 5  # of the components: so few are at first prepared for alone, which halves the work
+
 # In matrices for each step: what is kept whatever is observed, and what observing every variable adds.
 _MATRICES = 8
 _MATRICES_OBSERVED = 3 * STAGES
@@ -67,15 +69,17 @@ class Spectrum:
         self.deviation = taps.deviation
         self.phase_filter = phase_filter
         self._kept: Discretised | Windowed | None = None
+        self._all = np.arange(len(self.deviation.frame.labels))
+        self._rows = self._all[:0]  # the components that `_kept` serves
         self._resolved = 0.0  # the highest frequency that `_kept` serves
 
     @cached_property
     def _window_harmonics(self) -> Harmonics:
         return window_harmonics(self.taps)
 
-    def _on(self, mesh: Mesh, cross: bool, shift: float = 0.0) -> Discretised | Windowed:
+    def _on(self, mesh: Mesh, cross: bool, rows: Array, shift: float = 0.0) -> Discretised | Windowed:
         n = self.deviation.orbit.size
-        share = len(self.deviation.frame.labels) / n
+        share = len(rows) / n
         each = _MATRICES + _MATRICES_OBSERVED * share + (STAGES * share) ** 2 * cross
         if self.deviation.counts:  # it keeps the responses to every kick
             each += 3 * STAGES * (1 + STAGES * share)
@@ -84,14 +88,23 @@ class Spectrum:
 
         if self.deviation.counts:
             return Windowed(self.taps, self._window_harmonics, mesh, cross, shift)
-        return Discretised(self.deviation, mesh, cross, shift)
+        return Discretised(self.deviation, mesh, cross, rows, shift)
 
-    def _resolving(self, omega: Array, cross: bool) -> Discretised | Windowed:
+    def _serving(self, which: Any) -> Array:
+        """The components to prepare for: a few alone if they are the first to be asked for, and otherwise all."""
+        if isinstance(which, slice) or self.deviation.counts:
+            return self._all
+        if not len(self._rows) and len(which) <= _FEW * len(self._all):
+            return np.unique(which)
+        return self._rows if np.isin(which, self._rows).all() else self._all
+
+    def _resolving(self, omega: Array, cross: bool, rows: Array) -> Discretised | Windowed:
         highest = abs(omega).max()
-        if self._kept is None or highest > self._resolved or self._kept.cross != cross:
+        if self._kept is None or highest > self._resolved or self._kept.cross != cross or len(rows) > len(self._rows):
             self._kept = None  # frees its memory before the next is made
             mesh = resolving(self.deviation.mesh, SPARE * highest)
-            self._kept = self._on(mesh, cross)
+            self._kept = self._on(mesh, cross, rows)
+            self._rows = rows
             self._resolved = max(SPARE * highest, TURN_PER_STEP / mesh.lengths.max())
         if isinstance(self._kept, Discretised) and not self.phase_filter:
             self._kept.prepare(omega)
@@ -101,19 +114,20 @@ class Spectrum:
         """[omega, component], or [omega, component, component] if `cross`, for the components `which`."""
         mesh = self.deviation.mesh
         n = self.deviation.orbit.size
-        m = len(np.arange(len(self.deviation.frame.labels))[which])
+        m = len(self._all[which])
+        rows = self._serving(which)
         result = np.empty((len(omega), m, m), complex) if cross else np.empty((len(omega), m))
 
         most_steps = max(_REFINEMENT * len(mesh), _MOST_WORK / (n + _OVERHEAD) ** 2)
         is_low = resolvable(self.deviation, omega, most_steps)
         low = np.flatnonzero(is_low)
         if len(low):
-            shared = self._resolving(omega[low], cross)
+            shared = self._resolving(omega[low], cross, rows)
             numbers_each = max(2 * m * n, STAGES * len(shared.mesh) * (m if self.phase_filter else 1))
             for part in chunks(len(low), numbers_each):
                 result[low[part]] = shared(omega[low[part]], which, self.phase_filter)
 
         for k in np.flatnonzero(~is_low):
-            turning = self._on(mesh, cross, shift=omega[k])
+            turning = self._on(mesh, cross, rows, shift=omega[k])
             result[k] = turning(omega[k : k + 1], which, self.phase_filter)[0]
         return result
