@@ -88,26 +88,31 @@ def _joined(later: Array, earlier: Array) -> Array:
 
 
 def _is_smooth(pairs: Array, scales: Array) -> bool:
-    """Whether polynomials follow `pairs` [point, pair]. Φ is judged by the `scales` [n] of x, and Q by its diagonal."""
+    """Whether polynomials follow `pairs` [point, pair], even where they are least.
+
+    Φ is judged by the `scales` [step, n] of x, and Q by its diagonal.
+    """
     next_highest, highest = abs(_mixed(_TO_SERIES[-2:], pairs))
     roughness = np.maximum(highest, _TERM_RATIO * next_highest)
-    if not (roughness[0] * scales <= _ROUGHNESS * scales[:, None]).all():
+    if not (roughness[0] * scales[:, None] <= _ROUGHNESS * scales[..., None]).all():
         return False
     if len(roughness) == 1:
         return True
 
-    spreads = np.sqrt(abs(np.diagonal(pairs[:, 1], axis1=1, axis2=2)).max(axis=0))
-    spreads += _ROUNDING * (spreads / scales).max() * scales
+    spreads = np.sqrt(abs(np.diagonal(pairs[:, 1], axis1=1, axis2=2)).min(axis=0))
+    spreads += _ROUNDING * (spreads / scales[0]).max() * scales[0]
     return bool((roughness[1] <= _ROUGHNESS * spreads * spreads[:, None]).all())
 
 
 def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: Array) -> Array | None:
     """The pairs of the intervals from `starts` to `stops` [interval], or None if they are not smooth.
 
-    `rates` [point, pair] are J and D at the `POINTS`, and `fastest` bounds J's eigenvalues.
+    `rates` [point, pair] are J and D at the `POINTS`, `fastest` bounds J's eigenvalues, and `scales` [step, n] size x.
     """
     doublings = np.ceil(np.log2(max(fastest / _FIRST_DECAY, 1 / _SHORT)))
     spans = 2.0 ** np.arange(-doublings, 0)
+    if not _is_smooth(spans[0] * rates, scales):  # the series' first term shows most roughness, at little cost
+        return None
 
     # Each interval ends with a remainder, and before that lie its digits, the shortest last. [span, interval]
     whole = np.minimum(np.floor((stops - starts) / spans[0]), 1 / spans[0] - 1) * spans[0]

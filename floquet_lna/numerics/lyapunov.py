@@ -34,7 +34,6 @@ _SILENT = 1e-30  # of its scale: stands in for the spread of an entry that has n
 _DOUBLINGS = 50  # over 2**50 periods, any multiplier that can be told from 1 has decayed
 
 # Where a step is taken by doubling.
-_TOGETHER = 4  # steps that share one doubling, if they are smooth enough
 _FEWEST_DOUBLED = 12  # variables: with fewer, the sub-steps of all steps at once cost less
 _STIFF = 20  # the fastest rate × the step's length, from which doubling costs less than sub-steps
 _STIFF_IF_LARGE = 1000  # the same where those are solved as sparse matrices
@@ -98,7 +97,7 @@ def _runs(mesh: Mesh, chosen: Array) -> Array:
     for last in 1 + np.flatnonzero(chosen[:-1] & chosen[1:] & (np.diff(mesh.segment) == 0)):
         first = runs[last - 1, 0]
         lengths = mesh.lengths[first : last + 1]
-        if len(lengths) <= _TOGETHER and lengths.min() > widest_gap * lengths.sum():
+        if lengths.min() > widest_gap * lengths.sum():
             runs[first : last + 1] = first, last
     return runs
 
@@ -186,14 +185,14 @@ class PeriodicCovariance:
             if not len(which):
                 continue
 
-            middle = (first + last) // 2
             rates = lengths[k] * np.stack([drift[k], noise[k]] if noisy else [drift[k]], axis=1)
             fastest = lengths[k] * self.rates[first : last + 1].max()
             fractions = np.clip((bounds[:, which] - starts[k]) / lengths[k], 0, 1)
-            pairs = doubled(rates, fastest, self.scales[middle], *fractions)
+            pairs = doubled(rates, fastest, self.scales[first : last + 1], *fractions)
             if pairs is not None:
                 yield which, pairs
             elif first < last:
+                middle = (first + last) // 2
                 halves += [(first, middle), (middle + 1, last)]
 
         if halves:

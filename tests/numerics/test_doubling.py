@@ -44,7 +44,7 @@ def test_any_interval_of_a_step_however_stiff(seed, decades, noisy):
     starts, stops = np.sort(np.c_[rng.random((2, 4)), [0, 1], [0, 1e-9], [0.5, 0.5], [1 - 1e-5, 1]], axis=0)
 
     rates = np.stack(process.coefficients(POINTS)[: 1 + noisy], axis=1)
-    pairs = doubled(rates, 10**decades, np.ones(5), starts, stops)
+    pairs = doubled(rates, 10**decades, np.ones((1, 5)), starts, stops)
     pairs[:, 0] += np.eye(5)
     expected = np.stack(process.transition(starts, stops)[: 1 + noisy], axis=1)
     assert pairs == pytest.approx(expected, abs=3e-8)
@@ -52,7 +52,9 @@ def test_any_interval_of_a_step_however_stiff(seed, decades, noisy):
 
 def test_a_step_that_turns_too_far_for_its_points_is_declined():
     process = Turning(np.random.default_rng(0), np.geomspace(0.1, 1e4, 5), turn=4.0)
-    assert doubled(np.stack(process.coefficients(POINTS), axis=1), 1e4, np.ones(5), np.zeros(1), np.ones(1)) is None
+    assert (
+        doubled(np.stack(process.coefficients(POINTS), axis=1), 1e4, np.ones((1, 5)), np.zeros(1), np.ones(1)) is None
+    )
 
 
 def test_the_covariance_on_steps_that_are_smooth_or_hold_a_kink_or_a_brief_pulse():
