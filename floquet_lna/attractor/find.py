@@ -9,6 +9,7 @@ import numpy as np
 from floquet_lna.attractor.idle import lie_idle, without_idle_timetable
 from floquet_lna.attractor.posing import posed
 from floquet_lna.attractor.searching.leftovers import Simplified, unfelt
+from floquet_lna.attractor.searching.maps import Iterated, as_coordinates
 from floquet_lna.attractor.searching.search import NeutralError, Search
 from floquet_lna.attractor.targets import CycleTarget, SteadyTarget, Target
 from floquet_lna.attractor.witness import Effort, Witness
@@ -177,6 +178,10 @@ class _Hunt:
         except Simplified as simpler:
             self._go_on_from(simpler.time, simpler.state)
             return set(simpler.frozen)
+        except Iterated as iterated:
+            self._go_on_from(self.runner.time, self.runner.state)
+            self.run = replace(self.run, network=as_coordinates(self.run.network, iterated.variables))
+            return set()
 
         unstable = isinstance(found, SteadyState) and not found.stable
         return system.absent if unstable and system.absent else found

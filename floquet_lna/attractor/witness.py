@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floquet_lna.attractor.targets import Target
+from floquet_lna.dynamics.rates import PoleError
 from floquet_lna.dynamics.recurrence import Window
 from floquet_lna.dynamics.runner import GrowthError, Runner
 from floquet_lna.dynamics.system import System
@@ -191,7 +192,7 @@ class Witness:
         before = runner.trajectory
         try:
             return runner.window(length, most_work)
-        except (GrowthError, ConvergenceError, ModelError) as error:
+        except (GrowthError, PoleError, ConvergenceError, ModelError) as error:
             troubled = error.variables if isinstance(error, GrowthError) else self._unfelt
             held = runner.system.excluded | {i for i in troubled & self._unfelt if i < runner.system.size}
             if held == runner.system.excluded:

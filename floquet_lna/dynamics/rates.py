@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
+from floquet_lna.dynamics.poles import crossed_pole
 from floquet_lna.dynamics.system import System
 from floquet_lna.errors import ModelError, NoCycleError
 from floquet_lna.expressions.graph import Program, indices
@@ -13,6 +16,10 @@ _ROUNDING = 1e-6  # of a variable's largest value: how far below 0 the solver ma
 _TRACE = 1e-30  # of its largest value: stands for what is left of a variable that rounding took to 0 or below
 _BESIDE = 1e-4  # relative: far from a pole, compared with how near to it the solver comes
 _POLE = 100  # times its value on either side, above which a rate is at a pole
+
+
+class PoleError(NoCycleError):
+    """A rate becomes infinite at a finite state."""
 
 
 class RateCheck:
@@ -79,15 +86,25 @@ class RateCheck:
     def at_pole(self, time: float, state: Array) -> None:
         """Raises if the solver stopped at `state` because a rate has a pole there."""
         for law in self.poles(time, state):
-            where = self.system.describe(state, indices([self._laws.roots[law]]))
-            raise NoCycleError(
-                f"the model runs into a pole of {self._names[law]} at t = {time:.6g} ({where}), so it has no long "
-                "run. Look for a denominator that reaches zero, and for the event or reaction that takes it there."
-            )
+            raise self._pole(law, time, state)
+
+    def across_poles(self, stretches: Sequence[tuple[Array, Array]], peak: Array) -> None:
+        """Raises if the solver has stepped over a pole within one of the smooth `stretches`, of times and states."""
+        if pole := crossed_pole(self._laws, self.parameters, stretches, peak):
+            raise self._pole(*pole)
+
+    def _pole(self, law: int, time: float, state: Array) -> PoleError:
+        return PoleError(
+            f"the model runs into a pole of {self._names[law]} {self._place(law, time, state)}, so it has no long "
+            "run. Look for a denominator that reaches zero, and for the event or reaction that takes it there."
+        )
+
+    def _place(self, law: int, time: float, state: Array) -> str:
+        values = self.system.describe(state, indices([self._laws.roots[law]]))
+        return f"at t = {time:.6g} ({values})" if values else f"at t = {time:.6g}"
 
     def _fault(self, law: int, value: float, time: float, state: Array) -> ModelError:
-        where = self.system.describe(state, indices([self._laws.roots[law]]))
         return ModelError(
-            f"{self._names[law]} is {'NaN' if np.isnan(value) else 'infinite'} at t = {time:.6g} "
-            f"({where}). Check its formula and its parameters."
+            f"{self._names[law]} is {'NaN' if np.isnan(value) else 'infinite'} {self._place(law, time, state)}. "
+            "Check its formula and its parameters."
         )

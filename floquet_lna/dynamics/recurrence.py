@@ -80,16 +80,18 @@ class Window:
 
     def crossings(self) -> tuple[Array, Array]:
         """The times and states at which the run crosses a Poincaré section: one variable's middle, in one direction."""
-        none = self.times[:0], self.states[:0]
         middles = np.zeros(self.states.shape[1])
         middles[self.variables] = (self._late.max(axis=0) + self._late.min(axis=0)) / 2
 
         # [time, section]: each variable gives one section for rising, and one for falling.
         short = np.hstack([(self.states < middles)[:, self.variables], (self.states > middles)[:, self.variables]])
-        crosses = short[:-1] & ~short[1:] & (np.diff(self.times) > 0)[:, None]
+        passes = short[:-1] & ~short[1:]
+        is_smooth = np.ones(len(passes), bool)
+        is_smooth[np.cumsum([len(piece.times) for piece in self.pieces[:-1]], dtype=int) - 1] = False
+        crosses = passes & is_smooth[:, None]
         section = self._best_section(crosses)
         if section is None:
-            return none
+            return self._landings(passes & ~is_smooth[:, None])
 
         steps = np.flatnonzero(crosses[:, section])[-_MOST_CROSSINGS:]
         low = self.times[steps]
@@ -99,12 +101,20 @@ class Window:
         slope = (heights[steps + 1] - heights[steps]) / (high - low)
         times = low - heights[steps] / slope
         if not np.isfinite(times).all():  # the crossings of a variable that has underflowed
-            return none
+            return self.times[:0], self.states[:0]
 
         for _ in range(_REFINEMENTS):
             height = self.at(times)[:, variable] - middles[variable]
             times = np.clip(times - height / slope, low, high)
         return times, self.at(times)
+
+    def _landings(self, jumps: Array) -> tuple[Array, Array]:
+        """`crossings`, where sections are passed only by `jumps` [step, section]. Each state is that after the jump."""
+        section = self._best_section(jumps)
+        if section is None:
+            return self.times[:0], self.states[:0]
+        after = 1 + np.flatnonzero(jumps[:, section])[-_MOST_CROSSINGS:]
+        return self.times[after], self.states[after]
 
     def _best_section(self, crosses: Array) -> int | None:
         """Of the sections that are crossed least often in `crosses` [step, section], the one with the widest swing."""

@@ -116,6 +116,7 @@ class Runner:
             if not self.tolerances.follow_dips(window.states):
                 break
 
+        self._check_for_poles(pieces)
         self._check(window.times, window.states, _UNBOUNDED)
         self.tolerances.record(window.states)
         cut_short = self.trajectory.work >= most_work
@@ -152,7 +153,10 @@ class Runner:
         )
 
     def _lost_in_a_trough(self, time: float, state: Array, failed: float, most_work: float) -> bool:
-        """Whether the run dipped unfollowed before it `failed`: rounding below 0 may then have grown without bound."""
+        """Whether the run dipped unfollowed before it `failed`: rounding below 0 may then have grown without bound.
+
+        Raises if it had stepped over a pole.
+        """
         if not failed > time:
             return False
         self._return_to(time, state)
@@ -161,7 +165,10 @@ class Runner:
             pieces = self.trajectory.advance(stop, _ATTEMPTS[0][0], self.tolerances.at(state), most_work)
         except SolverFailure:
             return False
-        return self.tolerances.follow_dips(np.concatenate([piece.states for piece in pieces]))
+        if self.tolerances.follow_dips(np.concatenate([piece.states for piece in pieces])):
+            return True
+        self._check_for_poles(pieces)
+        return False
 
     def _return_to(self, time: float, state: Array) -> None:
         """Unlike `restart`, keeps the modes and the waiting firings as they were at the start of the window."""
@@ -178,6 +185,9 @@ class Runner:
         state = self.state.copy()
         state[resolved] = restored[resolved]
         self.trajectory.state = state
+
+    def _check_for_poles(self, pieces: list[Piece]) -> None:
+        self._check_rates.across_poles([(piece.times, piece.states) for piece in pieces], self.peak)
 
     def _check(self, times: Array, states: Array, unbounded: float) -> None:
         sizes = abs(states).max(axis=0)

@@ -28,6 +28,14 @@ __all__ = ["System", "drift_of", "reachable"]
 _MOST_DESCRIBED = 6  # values in a message
 
 
+def _finite(guards: Array) -> Array:
+    return guards if np.isfinite(guards).all() else np.nan_to_num(guards)
+
+
+def _modes_of(guards: Array, is_floor: list[bool]) -> Array:
+    return np.where(is_floor, np.floor(guards), np.sign(guards)) if any(is_floor) else np.sign(guards)
+
+
 class System:
     """`excluded` variables are held at their present values, whatever their equations say.
 
@@ -111,15 +119,16 @@ class System:
 
     def guard_values(self, time: Any, state: Array, parameters: Any) -> Array:
         """[..., mode]."""
-        values = self._guard_program(time, state, parameters)
-        return values if np.isfinite(values).all() else np.nan_to_num(values)
+        return _finite(self._guard_program(time, state, parameters))
 
     def modes(self, time: Any, state: Array, parameters: Any) -> Array:
         """[..., mode]: the values that the guards call for, whatever modes `state` holds."""
-        guards = self.guard_values(time, state, parameters)
-        if not self.guards:
-            return guards
-        return np.where(self.is_floor, np.floor(guards), np.sign(guards))
+        return _modes_of(self.guard_values(time, state, parameters), self.is_floor)
+
+    def some_modes(self, which: Sequence[int], time: Any, state: Array, parameters: Any) -> Array:
+        """[..., which]: as `modes`, at the cost of those alone."""
+        guards = Program([self.plain_guards[k] for k in which])(time, state, parameters)
+        return _modes_of(_finite(guards), [self.is_floor[k] for k in which])
 
     @cached_property
     def triggers(self) -> Program:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -39,7 +40,7 @@ _UNEXPECTED_WORK = 100
 _CLEAR_OF_ENDS = 1e-6  # of the spacing
 
 # A crossing is narrowed down to 64⁻⁵ ≈ 1e-9 of a solver step, which is below the error of the interpolation.
-_SUBDIVISIONS = 64
+_SHARES = np.arange(1, 64) / 64
 _ZOOMS = 5
 
 # So many pieces in a row, each of so few samples, show that a run slides along a switch.
@@ -90,6 +91,18 @@ def interpolate(times: Array, states: Array, at: Array) -> Array:
     for a in range(1, count):
         result += weights[..., a - 1, None] * (states[first + a] - base)
     return result
+
+
+def _through(times: Array, states: Array) -> Callable[[Array], Array]:
+    """As `interpolate`, for up to four samples that serve many times. In Newton's form too a constant stays exact."""
+    differences = states.copy()
+    for k in range(1, len(times)):
+        differences[k:] = (differences[k:] - differences[k - 1]) / (times[k:, None] - times[k - 1])
+
+    def curve(at: Array) -> Array:
+        return differences[0] + (at[:, None] - times[:-1]).cumprod(axis=1) @ differences[1:]
+
+    return curve
 
 
 class Trajectory:
@@ -187,7 +200,7 @@ class Trajectory:
         )
         try:
             most = math.ceil(_UNEXPECTED_WORK * grid.steps)
-            states, taken = solve(most_between=most, min_step=float(np.spacing(end - self.time)))
+            states, taken = solve(most_between=most, min_step=self._least_step(end))
         except SolverFailure:
             return None
         return (times, states, taken) if np.isfinite(states).all() else None
@@ -211,41 +224,53 @@ class Trajectory:
         solve = partial(integrate, self._drift, (self.time, end), self.state, self.parameters)
         solve = partial(solve, rtol=rtol, atol=atol, max_step=max_step, max_steps=steps)
         try:
-            return solve(min_step=float(np.spacing(end - self.time)))
+            return solve(min_step=self._least_step(end))
         except SolverFailure as failure:
             if RateCheck(self.system, self.parameters).poles(failure.time, failure.state):
                 raise
         return solve()
+
+    def _least_step(self, end: float) -> float:
+        """The rounding of the solver's clock, which starts from 0 unless the rates read it."""
+        if any(rate.has_time for _, rate in self._drift):
+            return float(np.spacing(max(abs(self.time), abs(end))))
+        return float(np.spacing(end - self.time))
 
     def _first_crossing(self, times: Array, states: Array) -> tuple[Array, Array] | None:
         """The stretch cut just past the first change of a mode that depends on the state."""
         if not self._on_state.any():
             return None
 
-        after = np.flatnonzero(self._has_switched(times[1:], states[1:]))
+        watched = np.flatnonzero(self._on_state)
+        after = np.flatnonzero(self._changed(watched, times[1:], states[1:]).any(axis=1))
         if not len(after):
             return None
 
         step = after[0] + 1
-        low = times[step - 1]
-        high = times[step]
+        low, high = times[step - 1 : step + 1].tolist()
         state = states[step]
+        first = max(0, min(step - 2, len(times) - 4))
+        curve = _through(times[first : first + 4], states[first : first + 4])
         for _ in range(_ZOOMS):
-            grid = np.linspace(low, high, _SUBDIVISIONS + 1)
-            values = interpolate(times[: step + 2], states[: step + 2], grid)
-            values[-1] = state
-            switched = np.append(self._has_switched(grid[1:-1], values[1:-1]), True)
-            first = 1 + int(np.argmax(switched))
-            low, high = grid[first - 1 : first + 1]
-            state = values[first]
+            grid = low + (high - low) * _SHARES
+            values = curve(grid)
+            changed = self._changed(watched, grid, values)
+            cut, _ = divmod(int(changed.argmax()), len(watched))
+            if not changed[cut].any():
+                low = grid[-1]
+                continue
+            low = grid[cut - 1] if cut else low
+            high = grid[cut]
+            state = values[cut]
+            watched = watched[changed[cut]]  # the others change later
 
         kept = max(1, int(np.searchsorted(times, high)))
-        return np.append(times[:kept], high), np.vstack([states[:kept], state])
+        return np.concatenate([times[:kept], [high]]), np.concatenate([states[:kept], state[None]])
 
-    def _has_switched(self, times: Array, states: Array) -> Array:
-        """[time]: whether a guard on the state calls for another mode than the one held."""
-        modes = self.system.modes(times, states, self.parameters)
-        return (modes != self.state[self.system.size :])[:, self._on_state].any(axis=1)
+    def _changed(self, watched: Array, times: Array, states: Array) -> Array:
+        """[time, watched]: whether the guard calls for another mode than the one held."""
+        modes = self.system.some_modes(watched.tolist(), times, states, self.parameters)
+        return modes != self.state[self.system.size :][watched]
 
     def _ended(self, times: Array, states: Array) -> Piece:
         """Carries out the switches and firings that are due now, at the end of a smooth stretch."""

@@ -6,6 +6,7 @@ Truth values are the numbers 0 and 1. Nothing here recurses, so depth is no dang
 
 from __future__ import annotations
 
+import operator
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -60,6 +61,20 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "or": _truth(np.logical_or),
     "not": _truth(np.logical_not),
     "where": np.where,  # (condition, if true, if false)
+}
+# At one point, Python gives these the same values, never raises, and is ten times as fast.
+_AT_ONE_POINT: dict[str, Callable[..., Any]] = OPERATIONS | {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "neg": operator.neg,
+    "lt": lambda a, b: float(a < b),
+    "le": lambda a, b: float(a <= b),
+    "eq": lambda a, b: float(a == b),
+    "and": lambda a, b: float(a != 0 and b != 0),
+    "or": lambda a, b: float(a != 0 or b != 0),
+    "not": lambda a: float(a == 0),
+    "where": lambda condition, a, b: a if condition else b,
 }
 RELATIONS = ("lt", "le", "eq")
 ROUNDINGS = ("floor", "trunc")
@@ -252,7 +267,7 @@ class _Plan(NamedTuple):
     variables: list[tuple[int, int]]  # place and index
     parameters: list[tuple[int, int]]
     time: int | None
-    steps: list[tuple[int, Callable[..., Any], list[int]]]  # place, operation, and the places of its arguments
+    steps: list[tuple[int, str, list[int]]]  # place, operation, and the places of its arguments
     outputs: list[int]
 
 
@@ -265,7 +280,7 @@ def _plan(roots: tuple[Expr, ...]) -> _Plan:
         variables=[(i, node.index) for i, node in enumerate(nodes) if node.op == "var"],
         parameters=[(i, node.index) for i, node in enumerate(nodes) if node.op == "par"],
         time=place.get(TIME),
-        steps=[(i, OPERATIONS[n.op], [place[a] for a in n.args]) for i, n in enumerate(nodes) if n.args],
+        steps=[(i, n.op, [place[a] for a in n.args]) for i, n in enumerate(nodes) if n.args],
         outputs=[place[root] for root in roots],
     )
 
@@ -284,26 +299,31 @@ class Program:
         """`time` is [...], `state` [..., variable] and `parameters` [parameter]; the result is [..., expression]."""
         plan = self._plan
         state = np.asarray(state, dtype=float)
+        shape = state.shape[:-1]
+        if not isinstance(time, float) and np.shape(time) != shape:
+            shape = np.broadcast_shapes(np.shape(time), shape)
+
         values: list[Any] = plan.constants.copy()
+        columns = state.transpose(-1, *range(state.ndim - 1))
         for i, index in plan.variables:
-            values[i] = state[..., index]
+            values[i] = columns[index]
         for i, index in plan.parameters:
             values[i] = parameters[index]
         if plan.time is not None:
             values[plan.time] = time
 
+        operations = OPERATIONS if shape else _AT_ONE_POINT
         if plan.steps:
             with np.errstate(all="ignore"):
-                for i, function, args in plan.steps:
+                for i, op, args in plan.steps:
                     if len(args) == 2:  # nearly all, and worth sparing a list
-                        values[i] = function(values[args[0]], values[args[1]])
+                        values[i] = operations[op](values[args[0]], values[args[1]])
                     else:
-                        values[i] = function(*[values[a] for a in args])
+                        values[i] = operations[op](*[values[a] for a in args])
 
-        shape = state.shape[:-1]
-        if not isinstance(time, float) and np.shape(time) != shape:
-            shape = np.broadcast_shapes(np.shape(time), shape)
+        if not shape:
+            return np.array([values[i] for i in plan.outputs], dtype=float)
         result = np.empty((len(plan.outputs), *shape))
         for row, i in enumerate(plan.outputs):
             result[row] = values[i]
-        return result.transpose(*range(1, result.ndim), 0) if shape else result
+        return result.transpose(*range(1, result.ndim), 0)

@@ -61,6 +61,8 @@ def stamps(network: Network) -> set[int]:
     found = set()
     for event in network.events:
         for i, value in event.assignments:
+            if any(node.op == "factorial" and indices([node]) & {i} for node in ordered([value])):
+                continue  # a whole number, and no time
             [slopes] = gradients([value], [TIME, variable(i)])
             deadline = slopes.get(1) is ONE and indices([value]) - discrete and _compared_with_time(network, i)
             if slopes.get(0) is ONE or deadline:

@@ -15,7 +15,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from floquet_lna.expressions.graph import Expr, ordered
+from floquet_lna.expressions.graph import Expr, Program, indices, ordered, parameter, substitute
 from floquet_lna.model.network import Terms
 from floquet_lna.sbml.writing.mathml import write_mathml
 from floquet_lna.support.arrays import Array
@@ -62,13 +62,21 @@ class _Compiled:
     def __init__(self, rates: Terms) -> None:
         import roadrunner
 
+        # roadrunner's factorial is not Γ(x + 1). None that is integrated varies, so each is passed as a constant.
         roots = [rate for _, rate in rates]
+        self.factorials = Program([node for node in ordered(roots) if node.op == "factorial"])
+        first = 1 + max(indices(roots, "par"), default=0)
+        stand_ins = {node: parameter(first + k) for k, node in enumerate(self.factorials.roots)}
+        roots = substitute(roots, stand_ins)
+        rates = tuple((i, root) for (i, _), root in zip(rates, roots, strict=True))
+
         nodes = ordered(roots)
         self.has_time = any(root.has_time for root in roots)
         self.moving = [i for i, _ in rates]
         self.held = [node.index for node in nodes if node.op == "var" and node.index not in self.moving]
-        self.parameters = [node.index for node in nodes if node.op == "par"]
+        self.parameters = [node.index for node in nodes if node.op == "par" and node.index < first]
         names = [f"var{i}" for i in self.moving + self.held] + [f"par{i}" for i in self.parameters]
+        names += [_name(leaf) for leaf in stand_ins.values()]
 
         self.runner = roadrunner.RoadRunner(_flat_sbml(rates, names))
         self.runner.setIntegrator("cvode")
@@ -154,7 +162,9 @@ def _prepared(
         try:
             flat = _compiled(rates)
             constants = np.asarray(parameters, dtype=float)[flat.parameters]
-            values = np.concatenate([state[flat.moving + flat.held], constants])
+            values = np.concatenate(
+                [state[flat.moving + flat.held], constants, flat.factorials(time, state, parameters)]
+            )
             flat.model.setGlobalParameterValues(flat.slots, values)
             flat.solver.setValue("relative_tolerance", rtol)
             flat.solver.setValue("absolute_tolerance", atol[flat.solver_order].tolist())

@@ -56,6 +56,7 @@ def scan(
     - `phase_diffusion` and `period_cv`, for an autonomous cycle.
     - `minimum_system_size`, if a `system_size` is given. One warning says at how many points the size is below it.
     - By `component`, in `lna`'s default frame: `variance`, and the highest peak's `peak_frequency` and `peak_height`.
+      That is the first of `peaks()`, so its frequency is 0 where the spectrum is highest there.
 
     `system_size`, `observe` and `extrinsic` are as for `lna`. The size is the same at every point, and a window, a `cv`
     or a `correlation_time` that names a parameter follows it. A new volume keeps the amounts in it.

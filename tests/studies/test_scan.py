@@ -75,3 +75,17 @@ def test_threads_keep_their_warnings_apart(monkeypatch):
     monkeypatch.setattr(grid_scan, "_fill", warn_in_step)
     with ThreadPoolExecutor(2) as pool:
         assert fl.scan(MODEL, {"k": [1, 2]}, executor=pool).reason.values.tolist() == ["k is 1", "k is 2"]
+
+
+def test_the_peak_is_the_highest_of_peaks_and_lies_at_zero_where_the_spectrum_only_falls():
+    model = "=> X; 1; X => ; X; X => Y; b*X; 2 X + Y => 3 X; X^2*Y; => Z; 1; Z => ; Z; X = 1; Y = 1; Z = 1; b = 1.8"
+    found = fl.scan(model, {"b": [1.8]}).squeeze()
+    peaks = fl.lna(model).peaks()
+    for name in "XZ":
+        highest = peaks.isel(peak=list(peaks.component.values).index(name))
+        assert found.peak_frequency.sel(component=name) == highest.frequency.item()
+        assert found.peak_height.sel(component=name) == highest.height.item()
+
+    assert found.peak_frequency.sel(component="Z") == 0
+    assert found.peak_height.sel(component="Z").item() == pytest.approx(2)  # 2 / (1 + ω²)
+    assert found.peak_frequency.sel(component="X").item() == pytest.approx(1, abs=0.02)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from floquet_lna.attractor.searching.leftovers import check_vanished
+from floquet_lna.attractor.searching.maps import check_turn
 from floquet_lna.attractor.searching.obstacles import NeutralError, Obstacles
 from floquet_lna.attractor.searching.troughs import regrows, troughs
 from floquet_lna.dynamics.recurrence import Window
@@ -196,6 +197,7 @@ class CycleSearch:
         doing(f"trying a cycle of period {period:.6g}")
         guess = self.problem.guess(time, state, period, self.runner.atol)
         self._spent += len(guess.mesh) * (guess.size + _STEP_OVERHEAD)
+        check_turn(guess)
         if fault := drifting(guess, guess.system.discrete):
             raise ConvergenceError(fault)
 

@@ -7,14 +7,17 @@ import numpy as np
 from floquet_lna.dynamics.coordinates import Coordinates
 from floquet_lna.dynamics.recurrence import Window
 from floquet_lna.dynamics.runner import Runner
+from floquet_lna.dynamics.system import System
 from floquet_lna.dynamics.trajectory import Grid, Trajectory
 from floquet_lna.errors import NoCycleError
+from floquet_lna.expressions.graph import variable
 from floquet_lna.sbml.integrator import SolverFailure
 from floquet_lna.support.activity import doing
 from floquet_lna.support.arrays import Array
 
 MANY_PARTS = 100  # variables, whose number alone can make a model slow to settle
 _TURNS_FOR_CHAOS = 50  # in one window
+_FIRINGS_FOR_CHAOS = 200
 _DISTURBANCE = 1e-6  # of the swing: above the solver's error, and small enough to stay linear
 _SEPARATES = 18  # e-folds in half a window; a drift of phase gives a few
 _FAR_BEHIND = 0.5  # of the pace that would reach those
@@ -42,10 +45,11 @@ def diagnosis(
     state = f"t = {runner.time:.6g} ({system.describe(runner.state)})"
     turning = len(returns) > _TURNS_FOR_CHAOS
 
-    coordinates = Coordinates(system, window.states)
+    coordinates = coordinates_in(system, window)
     planar = is_planar(coordinates, forced)
 
-    may_be_chaos = turning and not planar and window.swings.max() > _VISIBLE
+    firing = sum(bool(piece.firings) for piece in window.pieces) > _FIRINGS_FOR_CHAOS  # jumps may skip every section
+    may_be_chaos = (turning or firing) and not planar and window.swings.max() > _VISIBLE
     if may_be_chaos and _separates(runner, coordinates, window, thorough=stationary):
         return NoCycleError(
             f"the model is chaotic: nearby trajectories separate exponentially, and none repeats by t = "
@@ -62,6 +66,14 @@ def diagnosis(
     if stationary and not planar:
         return torus(f"it has not repeated in {len(returns)} turns", forced, obstacle)
     return NoCycleError(f"the model has not settled by {state}.{found} {_START_NEARER}")
+
+
+def coordinates_in(system: System, window: Window) -> Coordinates:
+    """With only those conservation laws that the events which fire in `window` keep."""
+    fired = sorted({firing.event for piece in window.pieces for firing in piece.firings})
+    assigned = [system.events[event].assignments for event in fired]
+    jumps = [{i: value - variable(i) for i, value in pairs if i in system.moving} for pairs in assigned]
+    return Coordinates(system, window.states, jumps)
 
 
 def is_planar(coordinates: Coordinates, forced: bool) -> bool:
@@ -82,11 +94,12 @@ def _on_the_way(obstacle: str) -> str:
 
 
 def _growing(window: Window) -> list[int]:
-    """The variables whose least size rises in each fifth of the window, with little slowing."""
+    """The variables whose least size rises in each fifth of the window, with little slowing, and whose greatest too."""
     fifths = np.array_split(abs(window.states), 5)
     lows = np.array([part.min(axis=0, initial=np.inf) for part in fifths])
     gains = np.diff(lows, axis=0)
     rising = (gains > _GAIN * lows[1:]).all(axis=0) & (gains[-1] > _UNSLOWED * gains[0])
+    rising &= fifths[-1].max(axis=0, initial=0) > fifths[0].max(axis=0, initial=0)  # a beat may only narrow its swing
     return [i for i in window.variables if rising[i]]
 
 

@@ -10,6 +10,7 @@ from floquet_lna.attractor.searching.cycles import LONGEST_SUBHARMONIC, CycleSea
 from floquet_lna.attractor.searching.diagnosis import MANY_PARTS, diagnosis, torus
 from floquet_lna.attractor.searching.leaps import leap
 from floquet_lna.attractor.searching.leftovers import Simplified, check_accumulators, check_faded, check_vanished
+from floquet_lna.attractor.searching.maps import check_values
 from floquet_lna.attractor.searching.obstacles import NeutralError, Obstacles
 from floquet_lna.attractor.searching.pace import OLD, SPENT, Pace
 from floquet_lna.attractor.searching.thinning import Thinning
@@ -144,8 +145,9 @@ class Search:
         return window
 
     def _check_leftovers(self, window: Window, oscillates: bool) -> None:
-        """Raises Simplified if some variables no longer matter."""
+        """Raises Simplified if some variables no longer matter, and Iterated if some are coordinates after all."""
         runner = self.runner
+        check_values(self.system, window)
         check_accumulators(self.system, runner.parameters, window)
         if self._pace.slows_with_time():
             check_faded(self.system, runner.parameters, window, runner.peak)

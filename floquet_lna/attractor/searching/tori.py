@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floquet_lna.attractor.searching.diagnosis import is_planar
+from floquet_lna.attractor.searching.diagnosis import coordinates_in, is_planar
 from floquet_lna.dynamics.coordinates import Coordinates
 from floquet_lna.dynamics.recurrence import Window
 from floquet_lna.dynamics.runner import Runner
@@ -62,7 +62,7 @@ def on_torus(runner: Runner, window: Window, returns: Array, forcing: float, lon
     if curve is None or not curve.misfit < _CLOSE * extent or _may_lock(curve, longest):
         return False
 
-    coordinates = Coordinates(runner.system, window.states)
+    coordinates = coordinates_in(runner.system, window)
     if is_planar(coordinates, forced=True):
         return False
 
