@@ -23,6 +23,10 @@ from floquet_lna.support.arrays import Array
 if TYPE_CHECKING:
     import xarray as xr
 
+# Residuals. Chance gives one so far out in 1e11 values. If the typical one is large too, the model simply does not fit.
+_OUTLYING = 7.0
+_FITTING = 1.5  # their median size, which is 0.67 for the true model
+
 
 def likelihood(
     model: ModelLike,
@@ -112,6 +116,23 @@ class Likelihood(Result):
                 f"{FEW_MOLECULES}, too low for a Gaussian, so the likelihood may be far out. Check system_size=, or "
                 "use a particle filter."
             )
+        self._warn_of_outliers()
+
+    def _warn_of_outliers(self) -> None:
+        sizes = abs(self._found.residuals)
+        count = (sizes > _OUTLYING).sum()
+        if not count or np.nanmedian(sizes) > _FITTING:
+            return
+
+        worst = np.unravel_index(np.nanargmax(sizes), sizes.shape)
+        run, time, component = (axis[k] for axis, k in zip(self._coordinates.values(), worst, strict=True))
+        where = f"{component} at t = {time:g}" + (f" in run {run}" if len(sizes) > 1 else "")
+        warn(
+            f"most of the data fit, but {count} of {np.isfinite(sizes).sum():,} values lie over {_OUTLYING:g} standard "
+            f"deviations from their predictions ({where} by {sizes[worst]:.3g}), so the likelihood may be far out. "
+            "They may be outliers. Or the filter has mistimed a sharp change, such as a spike, which its straight "
+            "lines cannot follow: then allow a larger error=, or use a particle filter."
+        )
 
     @property
     def _attributes(self) -> dict[str, Any]:

@@ -149,3 +149,12 @@ def test_users_hear_of_low_counts_and_of_names_that_match_nothing():
         fl.likelihood(model, series([1.0], x1=[1]))
     with pytest.raises(fl.DataError, match="error= names 'Y'"):
         fl.likelihood(model, series([1.0], X=[1]), error={"Y": 1})
+
+
+def test_users_hear_of_a_few_wild_values_but_not_of_a_poor_model(recwarn):
+    model = "=> X; k; X => ; X; X = 0; k = 400"
+    values = np.array([410.0, 395, 405, 390, 600, 400])
+    with pytest.warns(fl.FloquetLNAWarning, match=r"1 of 6 values .*\(X at t = 40 by 10\)"):
+        fl.likelihood(model, series(10 * np.arange(6), X=values))
+    fl.likelihood(model, series(10 * np.arange(6), X=values), parameters={"k": 100})
+    assert not recwarn
