@@ -28,7 +28,7 @@ _SHARP = 1e-6  # half-width / frequency. A narrower line's formula is right to t
 _OVERHEAD = 8  # variables: what a step costs beside its matrices
 _MATRICES = 12  # held at once for each stage
 _ADVICE = "Use cycle.period_sensitivity(), or differences of phase_diffusion and spectrum()."
-_MOST_ENTRIES = 1e7  # of the orbit's derivative on the theory's mesh, for one batch of parameters: 80 MB
+_MOST_ENTRIES = 3e7  # of the orbit's derivative on the theory's mesh, for one batch of parameters: 240 MB
 
 
 def has_adjoint(theory: Fluctuations, row: int) -> bool:

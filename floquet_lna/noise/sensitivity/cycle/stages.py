@@ -61,11 +61,11 @@ class Stages:
             at_ends = response(mesh.edges[1:], mesh.segment)[..., None]
             self.phase = self.waves.from_ends(at_ends).reshape(-1, n, 1)
 
-        self.slopes, self.lead, self.views = self.seen(self.times, np.repeat(mesh.segment, STAGES))
+        self.slopes, self.lead, self.views = self._seen(self.times, np.repeat(mesh.segment, STAGES))
         self.switches = [] if orbit.smooth else [tangent.saltation(j) for j in range(len(orbit.endings))]
 
-    def seen(self, times: Array, segment: Array) -> tuple[Array, Array, Array]:
-        """s, ℓ and h at any `times` [point]."""
+    def _seen(self, times: Array, segment: Array) -> tuple[Array, Array, Array]:
+        """s, ℓ and h at `times` [point]."""
         deviation = self.theory.deviation
         slopes = np.swapaxes(self.theory.signal.slopes(times, segment).by_state[:, self.rows], 1, 2)
         flow = deviation.orbit.flow(times, segment)[..., None]
