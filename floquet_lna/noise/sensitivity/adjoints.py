@@ -137,6 +137,7 @@ def _of_components(
 
         # On this mesh the top lies `offset` reaches from the middle.
         bend = 2 * middle - below - above
+        bend[bend == 0] = np.nan  # too flat a top for this mesh
         offset = (above - below) / (2 * bend)
         tilt = (of_above - of_below) / 2
         of_bend = 2 * of_middle - of_below - of_above
