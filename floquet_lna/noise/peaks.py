@@ -129,7 +129,7 @@ def _fitted(spectrum: Spectra, owners: Array, grid: Array, tops: Array) -> Array
         points = centres + reach * np.array([[-1.0], [0.0], [1.0]])
         below, middle, above = 1 / _own_powers(spectrum, owners, np.minimum(abs(points), _PAST_THE_GRID * grid[-1]))
         bend = np.maximum(below - 2 * middle + above, _FLAT * middle)
-        move = np.clip((below - above) / (2 * bend), -1, 1)
+        move = np.where(centres, np.clip((below - above) / (2 * bend), -1, 1), 0)  # the spectrum is even
         least = middle + (above - below) / 2 * move + bend / 2 * move**2
 
         centres = centres + move * reach
