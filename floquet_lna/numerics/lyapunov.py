@@ -34,7 +34,6 @@ _SILENT = 1e-30  # of its scale: stands in for the spread of an entry that has n
 _DOUBLINGS = 50  # over 2**50 periods, any multiplier that can be told from 1 has decayed
 
 # Where a step is taken by doubling.
-_FEWEST_DOUBLED = 12  # variables: with fewer, the sub-steps of all steps at once cost less
 _STIFF = 20  # the fastest rate × the step's length, from which doubling costs less than sub-steps
 _STIFF_IF_LARGE = 1000  # the same where those are solved as sparse matrices
 _MOST_AT_ONCE = 2e6  # steps × n², up to which stages that cost little more are found with the steps: 340 MB
@@ -117,7 +116,7 @@ class PeriodicCovariance:
         self.size = jumps.shape[-1]
 
         stiff = _STIFF if self.size < FEWEST_VARIABLES else _STIFF_IF_LARGE
-        self._is_doubled = (rates * mesh.lengths > stiff) & (self.size >= _FEWEST_DOUBLED)
+        self._is_doubled = rates * mesh.lengths > stiff
         self._runs = _runs(mesh, self._is_doubled)
 
         if self._is_doubled.mean() > 1 / 2 and len(mesh) * self.size**2 <= _MOST_AT_ONCE:
