@@ -173,13 +173,15 @@ def _locate(work: Work, time: float, h: float) -> float:
 def _smooth_stretch(work: Work, end: float, max_step: float) -> tuple[int, int]:
     """Goes on to `end` or to a switch. Returns a fault or 0, and the mode that must change or -1."""
     run = work.run[0]
-    time = work.w[CLOCK]
-    span = end - time
+    time = start = work.w[CLOCK]
+    span = end - start
     is_watching = False
     for k in range(len(work.modes)):
         is_watching |= work.modes[k].watched != 0
     if run.proposal == 0.0:
         run.proposal = _FINEST_SAMPLING * span if is_watching else span
+    else:  # a measurement or a switch starts a transient, much like the one before
+        run.proposal = min(run.proposal, run.opening)
 
     pack(work)
     renew(work)
@@ -202,6 +204,8 @@ def _smooth_stretch(work: Work, end: float, max_step: float) -> tuple[int, int]:
         h = _accurate_step(work, time, min(proposed, max_step, end - time), onset)
         if is_watching:
             run.proposal = min(run.proposal, _WATCHFUL_GROWTH * proposed)
+        if time == start:
+            run.opening = run.proposal
         if h == 0.0:
             fault = STUCK
             break

@@ -33,7 +33,8 @@ def _record(integers: str, floats: str = "") -> np.dtype:
 
 # stop: the next of `stops`. pending: firings in the queue. implicit: which method steps. strained: steps that stability
 # has limited. brief: switches in a row with no time between. proposal: the next step's length.
-RUN = _record("stop pending implicit strained brief", "proposal last_switch")
+# opening: the same, as it was after the first step of the last smooth stretch.
+RUN = _record("stop pending implicit strained brief", "proposal opening last_switch")
 # culprit: the event, mode or component at fault. probing: whether firings are only being tried.
 STATUS = _record("item culprit probing steps")
 # The formulas from `delay` on are rows of the table of instants. recursive: whether it reads what it assigns.
