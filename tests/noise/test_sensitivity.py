@@ -8,6 +8,7 @@ from oscillators import INTEGRATE_AND_FIRE, brusselator, ring_oscillator
 
 import floquet_lna as fl
 from floquet_lna.noise.linear import brief_sensitivity
+from floquet_lna.noise.theory.stationary import StationaryNoise
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(can change sign|goes negative|is below|smears|set other values|Kubo|Lorentz)"
@@ -189,3 +190,17 @@ def test_wrong_names():
         noise.sensitivity(parameters="q")
     with pytest.raises(ValueError, match="'Y' is not a component"):
         noise.sensitivity(components=["Y"])
+
+
+def test_a_peak_at_zero_stays_there_when_rounding_makes_the_spectrum_uneven(monkeypatch):
+    noise = fl.lna("=> X; k; X => ; d*X; k = 10; d = 2; X = 0")
+    exact = StationaryNoise.spectrum
+
+    def rounded(theory, omega, *args):
+        power = exact(theory, omega, *args)
+        return (power.T * (1 + 1e-15 * np.arange(len(omega)))).T
+
+    monkeypatch.setattr(StationaryNoise, "spectrum", rounded)
+    found = noise.sensitivity(scaled=True).sel(parameter=["k", "d"])
+    assert not found["peak_frequency"].fillna(0).any()
+    np.testing.assert_allclose(found["peak_height"][:, 0], [1, -2], rtol=1e-10)

@@ -164,6 +164,7 @@ def _polished(theory: Fluctuations, size: float, rows: Array, peaks: list[Peak])
 
         bend = np.maximum(2 * middle - below - above, TINY)
         move = np.clip((above - below) / 2, -bend / _REACH, bend / _REACH) / bend
+        move[frequencies[broad] == 0] = 0  # rounding may differ between the two sides
         frequencies[broad] += move * reaches
         heights[broad] = middle + move * (above - below) / 4
     return np.array([frequencies, heights, half_widths])
