@@ -37,15 +37,20 @@ define {result} @{entry}({arguments}) alignstack(64) {{
 
 
 def from_source(source: str, first: str) -> bytes:
-    """The object file of the function `kernel` in `source`, which takes a pointer to `first`, and others to floats."""
+    """The object file of the function `kernel` in `source`, which takes a pointer to `first`, and others to floats.
+
+    A parameter named `singles` points to those, in memory that the others do not reach.
+    """
     filename = "<floquet-lna kernel>"
     namespace = dict[str, Any](__name__=__name__)
     linecache.cache[filename] = (len(source), None, source.splitlines(keepends=True), filename)
     exec(compile(source, filename, "exec"), namespace)
     kernel = namespace["kernel"]
-    others = [types.CPointer(types.float64)] * (kernel.__code__.co_argcount - 1)
-    signature = types.float64(types.CPointer(getattr(types, first)), *others)
-    arguments = ", ".join(f"ptr %pointer{k}" for k in range(len(signature.args)))
+
+    names = kernel.__code__.co_varnames[: kernel.__code__.co_argcount]
+    others = [types.float32 if name == "singles" else types.float64 for name in names[1:]]
+    signature = types.float64(*map(types.CPointer, [getattr(types, first), *others]))
+    arguments = ", ".join(f"ptr {'noalias' if name == 'singles' else ''} %{name}" for name in names)
     return _object_file(kernel, signature, result="double", arguments=arguments)
 
 

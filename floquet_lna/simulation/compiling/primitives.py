@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import extending, float64, njit, types, uint64
+from numba import extending, float32, float64, njit, types, uint64
 
 from floquet_lna.simulation.compiling.pipeline import FrontEnd
 
@@ -24,7 +24,9 @@ intrinsic: Callable[[Any], Any] = extending.intrinsic
 _ONE = 0x3FF0000000000000  # the bits of 1.0
 _ROOT_HALF = 0x3FE6A09E667F3BCD  # of √½
 _INTEGERS = 0x4330000000000000  # 2^52, whose last bit is worth 1
+_LOW_HALF = 2**32 - 1
 _GOLDEN = 0x9E3779B97F4A7C15  # 2^64 over the golden ratio: SplitMix64's step
+_JUST_BELOW_ONE = 1.0 - 2.0**-53
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 # Each as the nearest float, and what that leaves out.
@@ -76,15 +78,21 @@ def as_integer(_: Any, value: Any) -> Any:
     return types.int64(float64), lambda context, builder, signature, args: builder.bitcast(args[0], ir.IntType(64))
 
 
+def _common(*kinds: Any) -> Any:
+    return float32 if set(kinds) == {float32} else float64
+
+
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    return float64(float64, float64, float64), lambda context, builder, signature, args: builder.fma(*args)
+    kind = _common(a, b, c)
+    return kind(kind, kind, kind), lambda context, builder, signature, args: builder.fma(*args)
 
 
 @intrinsic
 def where(_: Any, condition: Any, a: Any, b: Any) -> Any:
     """`a if condition else b`, without a branch."""
-    return float64(types.boolean, float64, float64), lambda context, builder, signature, args: builder.select(*args)
+    kind = _common(a, b)
+    return kind(types.boolean, kind, kind), lambda context, builder, signature, args: builder.select(*args)
 
 
 def _llvm(name: str) -> Any:
@@ -191,27 +199,59 @@ def stream(key: Any, run: int, part: int) -> Any:
 
 
 @inlined
-def _next(a: Any, b: Any) -> Any:
-    """xoroshiro128+ (Blackman and Vigna): 52 random bits, and the next state."""
-    bits = (a + b) >> uint64(12)
-    b = b ^ a
-    rotated_a = (a << uint64(24)) | (a >> uint64(40))
-    rotated_b = (b << uint64(37)) | (b >> uint64(27))
-    return bits, rotated_a ^ b ^ (b << uint64(16)), rotated_b
+def _rotated(word: Any, bits: int) -> Any:
+    return (word << uint64(bits)) | (word >> uint64(64 - bits))
+
+
+@inlined
+def stepped(a: Any, b: Any) -> Any:
+    """The next state of xoroshiro128+ (Blackman and Vigna), whose output is a + b."""
+    both = a ^ b
+    return _rotated(a, 24) ^ both ^ (both << uint64(16)), _rotated(both, 37)
+
+
+@inlined
+def stepped_back(a: Any, b: Any) -> Any:
+    both = _rotated(b, 64 - 37)
+    a = _rotated(a ^ both ^ (both << uint64(16)), 64 - 24)
+    return a, a ^ both
+
+
+@inlined
+def _from_one_to_two(word: Any) -> float:
+    """From the highest 52 bits."""
+    return as_float((word >> uint64(12)) | uint64(_ONE))
 
 
 @inlined
 def uniform(a: Any, b: Any) -> Any:
     """A number in [0, 1), and the next state."""
-    bits, a, b = _next(a, b)
-    return as_float(bits | uint64(_ONE)) - 1.0, a, b
+    return _from_one_to_two(a + b) - 1.0, *stepped(a, b)
 
 
 @inlined
 def positive_uniform(a: Any, b: Any) -> Any:
     """A number in (0, 1), and the next state. Its negated logarithm is a waiting time of mean 1."""
-    bits, a, b = _next(a, b)
-    return as_float(bits | uint64(_ONE)) - (1.0 - 2.0**-53), a, b
+    return _from_one_to_two(a + b) - _JUST_BELOW_ONE, *stepped(a, b)
+
+
+@inlined
+def two_uniforms(a: Any, b: Any) -> tuple[float, float]:
+    """Numbers in (0, 1) and in [0, 1), from one state.
+
+    Each starts with half of the output's bits, and ends with half of a's. The two words are a bijection of the state,
+    so the numbers are independent.
+    """
+    output = a + b
+    first = (output & ~uint64(_LOW_HALF)) | (a & uint64(_LOW_HALF))
+    second = (output << uint64(32)) | (a >> uint64(32))
+    return _from_one_to_two(first) - _JUST_BELOW_ONE, _from_one_to_two(second) - 1.0
+
+
+@inlined
+def rough_second(a: Any, b: Any) -> float:
+    """The second of `two_uniforms`, cut short after 32 bits."""
+    return as_float(((a + b) & uint64(_LOW_HALF)) | as_bits(2.0**20)) - 2.0**20
 
 
 @inlined

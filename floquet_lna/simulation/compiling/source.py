@@ -11,6 +11,7 @@ HEADER = """\
 from math import acos, acosh, asin, asinh, atan, atanh, cos, cosh, exp, inf, log, nan, sin, sinh, tan, tanh
 
 from floquet_lna.simulation.compiling.primitives import *
+from floquet_lna.simulation.compiling.singles import *
 """
 
 Calls = Mapping[Expr, str]  # the function to use for a node, in place of its operation's own

@@ -46,6 +46,11 @@ class Choice:
         self._groups = [range(*ends) for ends in itertools.pairwise(cuts)]
         self.totals = [f"{name}{group[-1]}" for group in self._groups]
 
+    @property
+    def longest_chain(self) -> int:
+        """The most terms in one running sum."""
+        return max(sum(len(self._outcomes[j].terms) for j in group) for group in self._groups)
+
     def sums(self, writer: Writer) -> list[Stage]:
         """A stage for each group, which computes its running sums."""
         stages = []
@@ -64,7 +69,26 @@ class Choice:
         selections = np.count_nonzero(np.diff(self._changes, axis=0))
         blending = selections + 2 * self._changes.any(axis=0).sum()
         scattering = len(self._outcomes) + _SCATTER_COST * self._entries.shape[1]
-        return [self._blended()] if blending <= scattering else self._scattered()
+        if blending > scattering:
+            return self._scattered()
+        return [self._blended(self._compared(_by_comparison), literal)]
+
+    @property
+    def amounts(self) -> dict[float, str]:
+        """Every change and its opposite, with the name by which a draft knows it."""
+        return {amount: f"amount{k}" for k, amount in enumerate(np.union1d(self._changes, -self._changes).tolist())}
+
+    def drafted(self) -> Stage:
+        """As `across`, in singles. `nearest` is the least by which `pick` passes a sum; negative if it passes none."""
+        lines = self._compared(lambda j, total: f"gap{j} = pick - {total}")
+        for j in range(len(self._outcomes)):
+            lines += [f"by{j} = is_negative(gap{j})", f"nearest = first_of(nearest, gap{j})" if j else "nearest = gap0"]
+        return self._blended(lines, self.amounts.__getitem__)
+
+    def undone(self) -> Stage:
+        """Takes back what `drafted` did with the same pick."""
+        amounts = self.amounts
+        return self._blended(self._compared(_by_comparison), lambda amount: amounts[-amount])
 
     def _scattered(self) -> list[Stage]:
         """Finds each lane's outcome by counting, and then changes only its few counts, lane by lane."""
@@ -74,9 +98,9 @@ class Choice:
         changing += [f"s[int(c[entry + {k}]) + lane] += c[entry + {k + 1}]" for k in range(0, size, 2)]
         return [counting, changing]
 
-    def _blended(self) -> list[str]:
+    def _blended(self, comparisons: list[str], written: Callable[[float], str]) -> list[str]:
         """With no branch and no table. Counts that change alike, or oppositely, share the work."""
-        lines = self._compared(lambda j, total: f"by{j} = pick < {total}")
+        lines = list(comparisons)
         selected: dict[tuple[float, ...], str] = {}
         for k, name in enumerate(self._counters):
             column = tuple(outcome.changes[k] for outcome in self._outcomes)
@@ -90,7 +114,7 @@ class Choice:
 
             if column not in selected:
                 selected[column] = f"to_{name}"
-                lines += _selection(f"to_{name}", column)
+                lines += _selection(f"to_{name}", column, written)
             lines.append(f"{name} += {selected[column]}")
         return lines + self._reversals(lambda j: f"by{j} & (not by{j - 1})" if j else "by0")
 
@@ -118,6 +142,10 @@ class Choice:
         return [f"reversal = where({fired(j)}, {number}, reversal)" for j, number in backward]
 
 
+def _by_comparison(j: int, total: str) -> str:
+    return f"by{j} = pick < {total}"
+
+
 def _entries(changes: Array) -> Array:
     """[outcome, entry, (where a row starts, its change)], from [outcome, variable]. Spare entries change nothing."""
     most = np.count_nonzero(changes, axis=1).max()
@@ -125,16 +153,16 @@ def _entries(changes: Array) -> Array:
     return np.dstack([(COUNTS + variables) * LANES, np.take_along_axis(changes, variables, axis=1)])
 
 
-def _selection(name: str, column: Sequence[float]) -> list[str]:
+def _selection(name: str, column: Sequence[float], written: Callable[[float], str]) -> list[str]:
     """Lines that set `name` to the fired outcome's entry in `column`, with a selection only where neighbours differ."""
     lines = []
-    text = "0.0"
+    text = written(0.0)
     following = 0.0
     for j in reversed(range(len(column))):
         if column[j] != following:
             if len(text) > _LONGEST_CHOICE:
                 lines.append(f"{name} = {text}")
                 text = name
-            text = f"where(by{j}, {literal(column[j])}, {text})"
+            text = f"where(by{j}, {written(column[j])}, {text})"
             following = column[j]
     return [*lines, f"{name} = {text}"]

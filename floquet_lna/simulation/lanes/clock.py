@@ -24,13 +24,16 @@ class Watch:
     present: list[Stage]  # they bring the other variables that move to the time `t`
 
 
-def plain_clock(writer: Writer, total: str, has_band: bool) -> Stage:
-    """Moves the time on by wait / total, and scales `pick` to the total rate. It is NaN if nothing is to fire."""
+def plain_clock(writer: Writer, total: str, has_band: bool, is_drafted: bool) -> Stage:
+    """Moves the time on by wait / total, and scales `pick` to the total rate. It is NaN if nothing is to fire.
+
+    A draft knows the total only roughly. So where there is one, a bound on a coarse grid stands in for the total.
+    """
     may_fire = "(left > 0.0) & (pick < 1.0)" if has_band else "left > 0.0"
     return [
         *writer.take(),
-        f"total = {total}",
-        "left -= fma(total, 0.0, wait) / total  # NaN unless the total is finite",
+        f"total = on_grid({total})" if is_drafted else f"total = {total}",
+        f"left -= {'wait' if is_drafted else 'fma(total, 0.0, wait)'} / total  # NaN unless the total is finite",
         f"pick = where({may_fire}, pick * total, nan)",
     ]
 

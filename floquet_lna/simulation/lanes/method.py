@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from floquet_lna.simulation.costs import MOST_JUMPS, lanes_pay
 from floquet_lna.simulation.faults import bad_rate
 from floquet_lna.simulation.jumps import Process
 from floquet_lna.simulation.lanes import layout
+from floquet_lna.simulation.lanes.draft import Draft, plan_draft
 from floquet_lna.simulation.lanes.functions import stand_ins
 from floquet_lna.simulation.lanes.outcomes import outcomes
 from floquet_lna.simulation.lanes.time_bounds import bounded, windows
@@ -23,6 +25,7 @@ from floquet_lna.simulation.status import Status, slices
 from floquet_lna.support.arrays import Array, aligned
 
 FIRST_BOUT = 8  # steps; the loop adapts it
+_TURNS = 32  # into which a run is cut, where runs take turns
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,7 @@ class Lanes:
 
     process: Process
     sources: Sources
+    draft: Draft | None
     inputs: Array
     edges: Array
     limits: Array
@@ -45,33 +49,39 @@ class Lanes:
 
     def advance(self, key: Array, first: int, out: Array) -> Iterator[Status]:
         """Fills `out`, [run, time, variable], with runs from `first` on, and reports several times a second."""
-        rows = aligned(self.sources.rows, layout.LANES)
-        counts = rows[layout.COUNTS :][: len(self.process.state)].T  # a view, [lane, variable]
+        rows = aligned(max(self.sources.rows, self.draft.rows if self.draft else 0), layout.LANES)
+        rows[layout.COUNTS :][: len(self.process.state)] = self.process.state[:, None]  # idle lanes then stop no draft
         work = self._work(key, first, out, rows)
         step = driver("floquet_lna.simulation.lanes.loop", work)
+        lanes = rows[: work.parked.shape[1]].T  # a view, laid out as `parked` is
 
         for budget in slices():
             if (lane := step(budget)) >= 0:
                 window = work.window[lane]
-                raise bad_rate(self.process, counts[lane], self.edges[window], self.edges[window + 1])
+                raise bad_rate(self.process, lanes[lane, layout.COUNTS :], self.edges[window], self.edges[window + 1])
 
-            busy = work.run >= 0
-            times = rows[layout.STOP] - np.fmax(rows[layout.LEFT], 0.0)
+            busy = lanes[work.run >= 0]
+            parked = work.parked.take(range(work.tally[layout.RESUMED], work.tally[layout.PARKED]), 0, mode="wrap")
+            busy_times = busy[:, layout.STOP] - np.fmax(busy[:, layout.LEFT], 0.0)
+            under_way = np.vstack([busy, parked])
             yield Status(
                 started=work.tally[layout.STARTED],
                 firings=work.tally[layout.FINISHED_FIRINGS],
                 reversed=work.reversed[1:] > 0,
-                times=times[busy],
-                states=counts[busy],
-                firings_so_far=rows[layout.FIRINGS, busy],
+                times=np.r_[busy_times, self.edges[parked[:, layout.WINDOW].astype(int)]],
+                states=under_way[:, layout.COUNTS :],
+                firings_so_far=under_way[:, layout.FIRINGS],
             )
-            if work.tally[layout.STARTED] == len(out) and not busy.any():
+            if work.tally[layout.STARTED] == len(out) and not len(under_way):
                 return
 
     def _work(self, key: Array, first: int, out: Array, rows: Array) -> layout.Work:
+        kept = layout.COUNTS + len(self.process.state)  # rows
         return layout.Work(
             across=generated(self.sources.across, "float64"),
             alone=generated(self.sources.alone, "float64"),
+            draft=generated(self.draft.source, "float64") if self.draft else 0,
+            turn=math.ceil(len(self.recorded_at) / _TURNS),
             first=first,
             key=key,
             edges=self.edges,
@@ -80,9 +90,11 @@ class Lanes:
             initial=self.process.state,
             inputs=self.inputs.copy(),
             lanes=rows.ravel(),
+            singles=aligned(*rows.shape).ravel().view(np.float32),
+            parked=np.zeros((layout.TAKING_TURNS + 1, kept)),
             run=np.full(layout.LANES, -1),
             window=np.zeros(layout.LANES, np.int64),
-            tally=np.array([0, 0, FIRST_BOUT]),
+            tally=np.array([0, 0, FIRST_BOUT, 0, 0, 1]),
             reversed=np.zeros(1 + len(self.process.jumps), np.int64),
             out=out,
         )
@@ -119,10 +131,14 @@ def plan_lanes(process: Process, start: float, times: Array) -> Lanes | None:
     if not steady and not timed:
         return None
     limits = [f"{limit}{k}" for k in range(len(drives)) for limit in ("ceiling", "floor")]
-    sources = write(steady, timed, band, limits, stand_ins(rates, positive))
+    draft = None if varying else plan_draft(process, steady)
+    sources = write(steady, timed, band, limits, stand_ins(rates, positive), is_drafted=draft is not None)
     if not lanes_pay(process, sources.operations):
         return None
-    return Lanes(process, sources, sources.inputs(process), *table)
+
+    inputs = sources.inputs(process)
+    inputs[layout.CEILING] = draft.ceiling if draft else 0.0
+    return Lanes(process, sources, draft, inputs, *table)
 
 
 def _window_table(

@@ -15,26 +15,35 @@ from floquet_lna.simulation.lanes.layout import LANES
 
 Stage = list[str]
 
+_WORDS = ("a", "b", "g", "h")  # of the generators
+
 
 class Rows:
-    """Where in `s` each name is kept. The `lasting` ones outlive a step, and `words` are integers."""
+    """Where in `s` each name is kept. The `lasting` ones outlive a step.
 
-    def __init__(self, lasting: Mapping[str, int], words: Collection[str]) -> None:
+    In a draft, all but the generators' words and the `doubles` are singles, and have their rows in `singles`.
+    """
+
+    def __init__(self, lasting: Mapping[str, int], doubles: Collection[str] | None = None) -> None:
         self._lasting = lasting
         self._rows = dict(lasting)
-        self._words = words
+        self._doubles = doubles
 
     @property
     def height(self) -> int:
         return len(self._rows)
 
     def across(self, stages: Sequence[Stage]) -> list[list[str]]:
-        """A loop for each stage. What a later stage reads goes in a new row."""
+        """A loop for each stage. What a later stage reads goes in a new row.
+
+        A name that is read, and has no row, is shared by all the lanes.
+        """
         uses = [_names(*stage) for stage in stages]
         loops = []
         for k, stage in enumerate(stages):
             read, written = uses[k]
             needed_later = set(self._lasting).union(*(later for later, _ in uses[k + 1 :]))
+            needed_later -= set(read) - set(self._rows)
             loads = [self._load(name, " + lane") for name in read if name in self._rows]
             stores = [self._store(name, " + lane") for name in written if name in needed_later]
             loops.append([f"for lane in range({LANES}):", *indented([*loads, *stage, *stores])])
@@ -46,13 +55,18 @@ class Rows:
         loads = [self._load(name, "") for name in self._lasting if name in read]
         return [*loads, *lines, *(self._store(name, "") for name in self._lasting if name in written)]
 
+    def _place(self, name: str, lane: str) -> str:
+        start = self._rows.setdefault(name, len(self._rows)) * LANES
+        is_single = self._doubles is not None and name not in (*self._doubles, *_WORDS)
+        return f"singles[{start}{lane}]" if is_single else f"s[{start}{lane}]"
+
     def _load(self, name: str, lane: str) -> str:
-        place = f"s[{self._rows[name] * LANES}{lane}]"
-        return f"{name} = as_bits({place})" if name in self._words else f"{name} = {place}"
+        place = self._place(name, lane)
+        return f"{name} = as_bits({place})" if name in _WORDS else f"{name} = {place}"
 
     def _store(self, name: str, lane: str) -> str:
-        place = f"s[{self._rows.setdefault(name, len(self._rows)) * LANES}{lane}]"
-        return f"{place} = as_float({name})" if name in self._words else f"{place} = {name}"
+        place = self._place(name, lane)
+        return f"{place} = as_float({name})" if name in _WORDS else f"{place} = {name}"
 
 
 @functools.lru_cache(256)

@@ -22,10 +22,10 @@ from floquet_lna.simulation.lanes.stages import Rows, Stage
 from floquet_lna.simulation.rewriting import is_constant
 from floquet_lna.support.arrays import Array
 
-_REPEAT = f"for step in range(int(c[{layout.STEPS}])):"
-_DRAW = ["wait, a, b = positive_uniform(a, b)", "pick, a, b = uniform(a, b)"]
+REPEAT = f"for step in range(int(c[{layout.STEPS}])):"
+_DRAW = ["wait, pick = two_uniforms(a, b)", "a, b = stepped(a, b)"]
 _CANDIDATE = ["wait, chance = candidate(wait)", "pick /= chance  # 1 or more fires nothing"]
-_ROWS = {
+ROWS = {
     "left": layout.LEFT,
     "stop": layout.STOP,
     "firings": layout.FIRINGS,
@@ -34,7 +34,6 @@ _ROWS = {
     "b": layout.GENERATOR + 1,
 }
 _BAND_TERMS = 2  # in one stage
-_WORDS = ("a", "b", "g", "h")  # of the generators
 
 
 @dataclass(frozen=True)
@@ -58,6 +57,7 @@ def write(
     more_rows: list[str],
     calls: Calls,
     watch: Watch | None = None,
+    is_drafted: bool = False,
 ) -> Sources:
     """The first three are what `outcomes` gives. Only a pick in the band, past the steady ones, needs the time.
 
@@ -66,8 +66,7 @@ def write(
     steady_rates = [term for outcome in steady for term in outcome.terms]
     timed_rates = [term for outcome in timed for term in outcome.terms]
     usual = [*steady_rates, *band, *([watch.alarm, watch.pace, *watch.moves.values()] if watch else [])]
-    nodes = walk([*usual, *timed_rates], is_constant)
-    constants = [node for node in nodes if is_constant(node) and node.op != "const"]
+    constants = constants_of([*usual, *timed_rates])
 
     # Name the constants and the state, and give the state its rows.
     variables = len((steady or timed)[0].changes) - 1
@@ -75,7 +74,7 @@ def write(
     state = counts + more_rows
     names = {node: f"k{i}" for i, node in enumerate(constants)}
     names |= {variable(i): name for i, name in enumerate(state)} | {LEFT: "left", SPAN: "span"}
-    rows = Rows(_ROWS | {name: layout.COUNTS + i for i, name in enumerate(state)}, _WORDS)
+    rows = Rows(ROWS | {name: layout.COUNTS + i for i, name in enumerate(state)})
 
     # The parts of a step.
     first = Choice(steady, "sum", counts, layout.CONSTANTS + len(constants))
@@ -91,17 +90,22 @@ def write(
         sums += watching(writer, watch)
         clock = watchful_clock(writer, total, watch, bool(band))
     else:
-        clock = plain_clock(writer, total, bool(band))
+        clock = plain_clock(writer, total, bool(band), is_drafted)
     thinning = _thinning(second, timed_rates, names, calls, watch) if timed else []
     step = _Step(sums, clock, first, thinning, second)
 
     across = _kernel(_across(step, rows), len(constants))
     alone = _kernel(_alone(step, rows), len(constants))
     tables = np.concatenate([first.table, second.table])
-    return Sources(across, alone, constants, tables, rows.height, _operations(usual, steady))
+    return Sources(across, alone, constants, tables, rows.height, operations(usual, steady))
 
 
-def _operations(expressions: Sequence[Expr], outcomes: Sequence[Outcome]) -> int:
+def constants_of(expressions: Sequence[Expr]) -> list[Expr]:
+    """The parts that a kernel reads from its inputs, in their order there."""
+    return [node for node in walk(expressions, is_constant) if is_constant(node) and node.op != "const"]
+
+
+def operations(expressions: Sequence[Expr], outcomes: Sequence[Outcome]) -> int:
     """Those of the expressions, and for each outcome a sum, a comparison and its changes."""
     in_expressions = sum(1 for node in walk(expressions, is_constant) if node.args and not is_constant(node))
     return in_expressions + sum(1 + sum(map(bool, outcome.changes)) for outcome in outcomes)
@@ -128,7 +132,7 @@ def _across(step: _Step, rows: Rows) -> list[str]:
         body += ["if doubt:", *indented([*chain(*loops[len(usual) :])])]
     else:
         body = [*chain(*rows.across(usual))]
-    return [_REPEAT, *indented(body), "return 0.0"]
+    return [REPEAT, *indented(body), "return 0.0"]
 
 
 def _with_draws(sums: list[Stage], clock: Stage) -> list[Stage]:
@@ -147,7 +151,7 @@ def _alone(step: _Step, rows: Rows) -> list[str]:
     body += step.steady.alone()
     if step.thinning:
         body += ["if pick >= 0.0:", *indented([*chain(*step.thinning), *step.timed.alone()])]
-    return ["step = 0", *rows.alone([_REPEAT, *indented(body)]), "return float(step)"]
+    return ["step = 0", *rows.alone([REPEAT, *indented(body)]), "return float(step)"]
 
 
 def _kernel(body: list[str], constants: int) -> str:

@@ -11,6 +11,7 @@ import math
 
 from floquet_lna.simulation.compiling.primitives import as_float, call, call_loop, helper, maximum, minimum, stream
 from floquet_lna.simulation.general.shapes import FIRST_VARIABLE, HIGH, LOW
+from floquet_lna.simulation.lanes.bouts import take_bout
 from floquet_lna.simulation.lanes.layout import (
     COUNTS,
     FINISHED_FIRINGS,
@@ -22,7 +23,6 @@ from floquet_lna.simulation.lanes.layout import (
     STARTED,
     STOP,
 )
-from floquet_lna.simulation.lanes.loop import take_bout
 from floquet_lna.simulation.relay.layout import (
     CORRELATION_TIME,
     DRAWN,
