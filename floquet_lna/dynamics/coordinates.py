@@ -82,6 +82,11 @@ class Coordinates:
         """The Jacobian as a sparse matrix, if the system is large enough and sparse enough to be solved that way."""
         return sparsity_of(self.system, self.link, self.rows)
 
+    @cached_property
+    def _widened_link(self) -> Array:
+        """With a spare column, for the time."""
+        return np.pad(self.link, ((0, 0), (0, 1)))
+
     def local_scales(self, states: Array) -> Array:
         """[step, independent], from states [step, node, extended state]."""
         sizes = abs(states[..., self.independent]).max(axis=1)
@@ -94,10 +99,10 @@ class Coordinates:
         """Derivatives [..., leaf] by the moving variables and time, as those by the independent ones and time."""
         if len(self.rows) == len(self.link):
             return slopes
-        result = np.empty((*slopes.shape[:-1], len(self.rows) + 1))
-        np.matmul(slopes[..., :-1], self.link, out=result[..., :-1])
-        result[..., -1] = slopes[..., -1]
-        return result
+        flat = slopes.reshape(-1, slopes.shape[-1])  # one large product is far faster than many small ones
+        result = flat[:, :-1] @ self._widened_link
+        result[:, -1] = flat[:, -1]
+        return result.reshape(*slopes.shape[:-1], len(self.rows) + 1)
 
     def jacobian(self, time: Any, state: Array, parameters: Any) -> Array:
         """[..., independent, independent and time]."""

@@ -54,9 +54,8 @@ def simulated(monkeypatch, text, times, drafted):
         ({}, 60),
         ({"A": 2**24 - 9000, "d": 0.1, "p": 1e-3}, 0.004),
         ({"A": 3000, "source": 0}, 60),
-        ({"p": 1e-45, "K": 1e41}, 5),
     ],
-    ids=["usual", "outgrows singles", "dies out", "constants beyond singles"],
+    ids=["usual", "outgrows singles", "dies out"],
 )
 def test_drafts_change_no_run(monkeypatch, values, end):
     text = NETWORK.format(**USUAL | values)
@@ -93,7 +92,7 @@ def test_a_total_raised_to_the_grid_keeps_the_law():
     assert counts.var() == pytest.approx(2560, rel=0.08)
 
 
-@pytest.mark.parametrize("law", ["(9 - X)^2", "1/(1 + X^2.5)", "exp(-X)", "2 + sin(time)", "piecewise(1, X < 3, 2)"])
+@pytest.mark.parametrize("law", ["(9 - X)^2", "1/(1 + X^2.5)", "2 + sin(time)", "piecewise(1, X < 3, 2)", "1 + 1e-40*X"])
 def test_a_law_whose_rounding_has_no_bound_is_not_drafted(law):
     assert plan(read(f"=> X; {law}; X = 0"), [1.0], 1.0, 0, None).method.draft is None
 

@@ -89,4 +89,4 @@ class Frame:
         slopes = self.observation(times, segment)
         along = slopes @ self.orbit.flow(times, segment)[..., None]
         along /= np.maximum(np.linalg.norm(along, axis=-2, keepdims=True), TINY)
-        return slopes - along @ (transposed(along) @ slopes)
+        return slopes - along * (transposed(along) @ slopes)

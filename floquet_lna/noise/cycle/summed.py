@@ -19,7 +19,6 @@ from floquet_lna.support.arrays import Array
 # (step, the weighted waves [omega, node], the response to the step's end [omega, component, n]) -> a term of the sum
 Term = Callable[[int, Array, Array], Array]
 
-_LARGE = 40  # rows, from which two real products cost less than a complex one
 _BLOCK_ENTRIES = 30_000  # steps are taken together while their work arrays stay in the processor's cache
 
 
@@ -36,26 +35,20 @@ def all_pairs(a: Array, b: Array, cross: bool) -> Array:
 
 
 def _times(left: Array, right: Array) -> Array:
-    """A complex matrix times another, at half the cost if that is real and large."""
-    if np.iscomplexobj(right) or len(right) < _LARGE:
+    """A matrix times a complex one, at half the cost if the first is real."""
+    if np.iscomplexobj(left):
         return left @ right
-    return np.ascontiguousarray(left.real) @ right + 1j * (np.ascontiguousarray(left.imag) @ right)
+    return (left @ np.ascontiguousarray(right).view(float)).view(complex)
 
 
-def _summed_over_nodes(waves: Array, values: Array, unit: complex) -> Array:
-    """Σ (real + `unit` × imaginary part) × values, as [step, omega, m, n].
-
-    `waves` is [step, 2, omega, node] and `values` [step, node, m, n].
-    """
-    steps, nodes, m, n = values.shape
-    parts = waves @ values.reshape(steps, 1, nodes, -1)
-    return (parts[:, 0] + unit * parts[:, 1]).reshape(steps, -1, m, n)
+def _summed_over_period(values: Array, waves: Array) -> Array:
+    """Σ values × waves over all the nodes, as [m, n, omega], from [step, node, m, n] and [step, node, omega]."""
+    m, n = values.shape[2:]
+    return _times(values.reshape(-1, m * n).T, waves.reshape(-1, waves.shape[-1])).reshape(m, n, -1)
 
 
-def _summed_over_period(waves: Array, values: Array, unit: complex) -> Array:
-    """As `_summed_over_nodes`, and over the steps too, for `waves` [2, omega, step, node]."""
-    all_nodes = waves.reshape(1, 2, waves.shape[1], -1)
-    return np.asarray(_summed_over_nodes(all_nodes, values.reshape(1, -1, *values.shape[2:]), unit)[0])
+def _by_frequency(values: Array) -> Array:
+    return np.moveaxis(values, -1, 0)
 
 
 class Parts(NamedTuple):
@@ -111,12 +104,12 @@ class Summed:
         return np.swapaxes(solution, 1, 2) / scales
 
     def _waves(self, omega: Array) -> Array:
-        """The real and imaginary parts of weight × exp(iωt), as [2, omega, step, node]."""
-        waves = np.empty((2, len(omega), *self.times.shape))
-        angles = omega[:, None, None] * self.times
-        np.cos(angles, out=waves[0])
-        np.sin(angles, out=waves[1])
-        waves *= self.weights
+        """weight × exp(iωt), as [step, node, omega]."""
+        angles = self.times[..., None] * omega
+        waves = np.empty(angles.shape, complex)
+        np.cos(angles, out=waves.real)
+        np.sin(angles, out=waves.imag)
+        waves *= self.weights[..., None]
         return waves
 
     def half(self, omega: Array, which: Any, more: Term | None = None) -> Array:
@@ -125,46 +118,62 @@ class Summed:
         It is [omega, component], or [omega, component, component] if `cross`, for the components `which`.
         """
         waves = self._waves(omega)
-        first = _summed_over_period(waves, self._from_zero[0][:, :, which], 1j)
+        first = _by_frequency(_summed_over_period(self._from_zero[0][:, :, which], waves))
         return self._backwards(waves, which, self.later_periods(omega, first), more)[0]
 
     def parts(self, omega: Array) -> Parts:
         """For every component. `half` is `own`, and F `paired` with G."""
         waves = self._waves(omega)
         nothing = np.zeros((len(omega), *self.seen.shape[2:]), complex)
-        return Parts(*self._backwards(waves, slice(None), nothing, None), _summed_over_period(waves, self._to_end, -1j))
+        last = _by_frequency(_summed_over_period(self._to_end, waves.conj()))
+        return Parts(*self._backwards(waves, slice(None), nothing, None), last)
 
     def _backwards(self, waves: Array, which: Any, future: Array, more: Term | None) -> tuple[Array, Array]:
-        """The sum over pairs of times and the response to the period's start, from the `future` one to its end."""
-        seen = self.seen[:, :, which]
-        passed = self.passed[:, :, which]
-        steps, nodes, m, n = seen.shape
+        """The sum over pairs of times and the response to the period's start, from the `future` one to its end.
+
+        On a step, let z be the response to its end, above the waves at its nodes. The response to its start is
+        (Φ; S)ᵀ z. Its pairs add (`passed`, `within`ᵀ / 2) z, weighted at each node by the conjugate wave.
+        """
+        steps, nodes, count = waves.shape
+        m, n = future.shape[1:]
+        at_once = max(1, _BLOCK_ENTRIES // (count * m * (n + nodes)))
+        stacked = np.empty((at_once + 1, m, n + nodes, count), complex)  # z of each step, after a spare
+        stacked[0, :, :n] = np.moveaxis(future, 0, -1)
 
         half: Any = 0.0
-        at_once = max(1, _BLOCK_ENTRIES // (len(future) * m * max(n, nodes)))
         for first in reversed(range(0, steps, at_once)):
             block = slice(first, first + at_once)
-            own = waves[:, :, block].transpose(2, 0, 1, 3)
-            from_start = _summed_over_nodes(own, seen[block], 1j)
+            carrying = self._carrying(block, which)
+            z = stacked[1 : 1 + len(carrying)]
+            z[-1, :, :n] = stacked[0, :, :n]
+            z[:, :, n:] = waves[block, None]
 
-            futures = np.empty_like(from_start)  # at the end of each step
-            for k in reversed(range(len(own))):
-                futures[k] = future
+            # A real matrix acts on the real and imaginary parts alike.
+            alike = stacked.view(carrying.dtype)
+            for k in reversed(range(len(z))):
                 if more:
-                    half += more(first + k, own[k, 0] + 1j * own[k, 1], future)
-                future = _times(future.reshape(-1, n), self.propagators[first + k]).reshape(future.shape)
-                future += from_start[k]
+                    half += more(first + k, waves[first + k].T, _by_frequency(z[k, :, :n]))
+                np.matmul(carrying[k], alike[k + 1], out=alike[k, :, :n])
+            half += self._pairs(block, which, z)
+        return np.asarray(half), _by_frequency(stacked[0, :, :n])
 
-            half += paired(futures, _summed_over_nodes(own, passed[block], -1j), self.cross).sum(axis=0)
-            half += self._within_steps(own, self.within[block][:, :, :, which]) / 2
-        return np.asarray(half), future
+    def _carrying(self, block: slice, which: Any) -> Array:
+        """(Φ; S)ᵀ [step, m, n, n + node]."""
+        seen = self.seen[block][:, :, which].transpose(0, 2, 3, 1)
+        propagators = np.swapaxes(self.propagators[block, None], -1, -2)
+        return np.concatenate([np.broadcast_to(propagators, (*seen.shape[:-1], seen.shape[-2])), seen], axis=-1)
 
-    def _within_steps(self, waves: Array, within: Array) -> Array:
-        """Σ w_i w_j* ⟨y_i y_j*⟩ over the nodes i and j of some steps, for `waves` [step, 2, omega, node]."""
-        steps, _, count, nodes = waves.shape
-        by_second = waves[:, None] @ within.reshape(steps, nodes, nodes, -1).transpose(0, 3, 1, 2)[:, :, None].copy()
-        total = np.einsum("kmpwj,kpwj->wm", by_second, waves)
-        if self.cross or np.iscomplexobj(within):  # otherwise it is symmetric in i and j, and these terms cancel
-            mixed = np.einsum("kmpwj,kpwj->pwm", by_second, waves[:, ::-1])
-            total = total + 1j * (mixed[1] - mixed[0])
-        return total.reshape(count, *within.shape[3:])
+    def _pairs(self, block: slice, which: Any, z: Array) -> Array:
+        """What some steps add to the sum, from their z [step, m, n + node, omega]."""
+        passed = self.passed[block][:, :, which]  # [step, node, m, n]
+        within = self.within[block][:, :, :, which] / 2
+        steps, nodes, m, n = passed.shape
+        conjugates = z[:, 0, n:].conj()
+        if not self.cross:
+            weights = np.concatenate([passed.transpose(0, 2, 1, 3), within.transpose(0, 3, 2, 1)], axis=-1)
+            return np.einsum("kmjw,kjw->wm", _times(weights, z), conjugates)
+
+        passed = np.broadcast_to(passed[:, None], (steps, m, nodes, m, n))
+        weights = np.concatenate([passed, within.transpose(0, 3, 2, 4, 1)], axis=-1)
+        terms = _times(weights.reshape(steps, m, nodes * m, -1), z).reshape(steps, m, nodes, m, -1)
+        return np.einsum("kajbw,kjw->wab", terms, conjugates)

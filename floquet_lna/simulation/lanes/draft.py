@@ -91,7 +91,7 @@ def _kernel(outcomes: Sequence[Outcome], rates: list[Expr], constants: list[Expr
     steps = _steps(Choice(outcomes, "sum", singles, 0), Writer(names, rates), rows, in_rates)
 
     body = [f"k{i} = float32(c[{layout.CONSTANTS + i}])" for i in range(len(constants))]
-    body += [f"ceiling = c[{layout.CEILING}]", "is_large = ceiling < 0.0", *chain(*rows.across([taking + _DRAW]))]
+    body += [f"ceiling = c[{layout.CEILING}]", "is_large = False", *chain(*rows.across([taking + _DRAW]))]
     body += ["if is_large:", "    return 0.0", *steps, *chain(*rows.across([giving])), "return kept"]
     return "\n".join([HEADER, "", "def kernel(s, c, singles):", *indented(body), ""]), rows.height
 

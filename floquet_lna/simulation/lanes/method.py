@@ -137,7 +137,9 @@ def plan_lanes(process: Process, start: float, times: Array) -> Lanes | None:
         return None
 
     inputs = sources.inputs(process)
-    inputs[layout.CEILING] = draft.ceiling if draft else 0.0
+    if draft is None or draft.ceiling < 0:
+        return Lanes(process, sources, None, inputs, *table)
+    inputs[layout.CEILING] = draft.ceiling
     return Lanes(process, sources, draft, inputs, *table)
 
 
