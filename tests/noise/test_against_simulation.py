@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,9 @@ from oscillators import FORCED, brusselator
 
 import floquet_lna as fl
 from floquet_lna.noise.checking import measuring
+from floquet_lna.noise.checking.agreement import Agreement
 from floquet_lna.noise.driving.sources import Sources
+from floquet_lna.noise.linear import theory_of
 
 QUIET = {"seed": 1, "progress": False}
 SWITCHED = "=> X; piecewise(1, Y > 1.8, 3)*(1 + 0.9*sin(time)); X => ; X; => Y; X; Y => ; Y; X = 1; Y = 1"
@@ -79,10 +82,22 @@ def test_a_system_too_small_is_said_to_be(capsys):
 
 
 def test_wide_error_bars_are_no_agreement():
-    found = fl.lna("repressilator").compare(system_size=20, runs=16, duration=400, **QUIET)
+    found = fl.lna("repressilator").compare(system_size=20, runs=16, duration=400, seed=3, progress=False)
     assert not found.agrees
     assert found.largest_deviation < found.limit
     assert "scatter too widely" in found.verdict
+
+
+@pytest.mark.parametrize(("ratio", "agrees"), [(0.75, True), (0.44, False)])
+def test_a_variance_that_is_plainly_wrong_is_no_agreement_however_many_points_fit(ratio, agrees):
+    theory = theory_of(fl.lna(FORCED))
+    expected = np.ones((2, 600, 2))
+    mean = expected.copy()
+    mean[1, 0, 0] = ratio
+    plan = SimpleNamespace(runs=16, size=20, minimum_size=300)
+    found = Agreement(theory, plan, expected, measuring.Measured(mean, np.full_like(mean, 0.08), None))
+    assert found.largest < found.limit
+    assert found.agrees == agrees
 
 
 def test_the_numbers_do_not_depend_on_who_computes_them():

@@ -57,11 +57,14 @@ class Agreement:
             deviations = np.append(deviations, abs(phase.value - diffusion) / phase.error)
             precision = phase.error / diffusion
 
+        is_far_out = False  # among the many points of the curves, few runs can hide a variance that is plainly wrong
         self.variance_text = "zero, as in theory: nothing fluctuates in this frame"
         if noisy.any():
             ratios = mean[1, 0, noisy] / variances[noisy]
             worst = np.argmax(abs(ratios - 1))
             precision = (error[1, 0, noisy] / variances[noisy])[worst]
+            chance = precision * _chance_limit(len(ratios), plan.runs)
+            is_far_out = abs(ratios[worst] - 1) > max(_WIDEST_ERROR, chance)
             name = np.array(theory.labels)[noisy][worst]
             self.variance_text = f"{ratios[worst]:.3f} ± {precision:.3f} times the theory's, for {name}"
 
@@ -70,7 +73,8 @@ class Agreement:
         self.largest = float(deviations.max())
         self.rms = float(np.sqrt((deviations**2).mean()))
         self.limit = _chance_limit(len(deviations), plan.runs)
-        self.agrees = bool(self.largest < self.limit and self.rms < _LARGEST_RMS and precision < _WIDEST_ERROR)
+        is_close = self.largest < self.limit and self.rms < _LARGEST_RMS and not is_far_out
+        self.agrees = bool(is_close and precision < _WIDEST_ERROR)
 
         self.verdict = self._verdict(plan.size, plan.minimum_size)
         if theory.sources.extrinsic.names and self.largest >= self.limit:
