@@ -23,6 +23,8 @@ from floquet_lna.support.arrays import Array
 _FIRST_DECAY = 1 / 4  # the most that the fastest rate × the first δ may be
 _ORDER = 8
 
+_DIGITS = 6  # of an interval's length. Interpolating the rest errs by 1e-8 at worst, in a mode that decays e⁴ times
+
 _SHORT = 2.0**-7  # up to this δ the points stay where they are, since t - δ hardly leaves the steps
 _ROUGHNESS = 1e-6  # the largest relative size of a pair's last Legendre term in t; the error is about 1% of it
 _UNCHECKED = 3  # doublings from one check of that to the next: it changes little in so few
@@ -104,6 +106,27 @@ def _is_smooth(pairs: Array, scales: Array) -> bool:
     return bool((roughness[1] <= _ROUGHNESS * spreads * spreads[:, None]).all())
 
 
+def _least_digits(lengths: Array, first: float) -> Array:
+    """[interval]: the shortest δ among its digits. That is the `first`, unless a remainder can be interpolated."""
+    units = np.minimum(np.ldexp(1.0, np.frexp(lengths)[1] - _DIGITS), _SHORT)
+    return np.where((units >= 4 * first) & (lengths > 0), units, first)
+
+
+def _remainder_shares(spans: Array, units: Array, remainders: Array) -> Array:
+    """[span, interval]: Lagrange's weights for a remainder, from the lengths 0, 1/4, 1/2 and 1 times its unit.
+
+    That is wrong for the fast modes, but the rest of the interval damps them.
+    """
+    x = remainders / units
+    weights = {
+        1 / 4: x * (x - 1 / 2) * (x - 1) * 64 / 3,
+        1 / 2: x * (x - 1 / 4) * (x - 1) * -16,
+        1: x * (x - 1 / 4) * (x - 1 / 2) * 8 / 3,
+    }
+    is_interpolated = units > spans[0]
+    return np.sum([weight * is_interpolated * (spans[:, None] == node * units) for node, weight in weights.items()], 0)
+
+
 def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: Array) -> Array | None:
     """The pairs of the intervals from `starts` to `stops` [interval], or None if they are not smooth.
 
@@ -114,25 +137,31 @@ def doubled(rates: Array, fastest: float, scales: Array, starts: Array, stops: A
     if not _is_smooth(spans[0] * rates, scales):  # the series' first term shows most roughness, at little cost
         return None
 
-    # Each interval ends with a remainder, and before that lie its digits, the shortest last. [span, interval]
-    whole = np.minimum(np.floor((stops - starts) / spans[0]), 1 / spans[0] - 1) * spans[0]
-    remainders = stops - starts - whole
-    above = np.floor(whole / spans[:, None])
-    digits = above % 2 == 1
-    ends = _basis(spans[:, None], starts + above * spans[:, None])
+    # Each interval starts with a remainder, and after that lie its digits, the shortest first. [span, interval]
+    lengths = np.minimum(stops - starts, 1 - np.finfo(float).eps)
+    units = _least_digits(lengths, spans[0])
+    remainders = lengths % units
+    digits = (np.floor(lengths / spans[:, None]) % 2 == 1) & (spans[:, None] >= units)
+    ends = _basis(spans[:, None], starts + lengths % (2 * spans[:, None]))
+    shares = _remainder_shares(spans, units, remainders)
+    after_remainders = _basis(0.0, starts + remainders)
 
     terms = _series(rates, spans[0])
-    powers = (remainders[:, None] / spans[0]) ** np.arange(1, _ORDER + 1)
-    weights = powers[:, :, None] * _basis(spans[0], stops)[:, None]
-    result = _mixed(weights.reshape(len(stops), -1), terms.reshape(-1, *rates.shape[1:]))
+    result = np.zeros((len(stops), *rates.shape[1:]))
+    if (brief := units == spans[0]).any():
+        powers = (remainders[brief, None] / spans[0]) ** np.arange(1, _ORDER + 1)
+        weights = powers[:, :, None] * after_remainders[brief, None]
+        result[brief] = _mixed(weights.reshape(len(weights), -1), terms.reshape(-1, *rates.shape[1:]))
 
     pairs = terms.sum(axis=0)
-    for level, (span, used, basis) in enumerate(zip(spans.tolist(), digits, ends, strict=True)):
-        is_last = 2 * span > whole.max()
+    for level, (span, share, used, basis) in enumerate(zip(spans.tolist(), shares, digits, ends, strict=True)):
+        is_last = 2 * span > lengths.max()
         if (is_last or level % _UNCHECKED == 0) and not _is_smooth(pairs, scales):
             return None
+        if (sharing := share != 0).any():
+            result[sharing] += _mixed(share[sharing, None] * after_remainders[sharing], pairs)
         if used.any():
-            result[used] = _joined(result[used], _mixed(basis[used], pairs))
+            result[used] = _joined(_mixed(basis[used], pairs), result[used])
         if is_last:
             break
         to_later, to_earlier = _halves(span)

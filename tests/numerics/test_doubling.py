@@ -41,7 +41,17 @@ class Turning:
 def test_any_interval_of_a_step_however_stiff(seed, decades, noisy):
     rng = np.random.default_rng(seed)
     process = Turning(rng, np.geomspace(0.1, 10**decades, 5), turn=0.6)
-    starts, stops = np.sort(np.c_[rng.random((2, 4)), [0, 1], [0, 1e-9], [0.5, 0.5], [1 - 1e-5, 1]], axis=0)
+    starts, stops = np.sort(
+        np.c_[
+            rng.random((2, 4)),
+            0.3 + rng.random((2, 6)) * np.geomspace(1e-7, 0.1, 6),
+            [0, 1],
+            [0, 1e-9],
+            [0.5, 0.5],
+            [1 - 1e-5, 1],
+        ],
+        axis=0,
+    )
 
     rates = np.stack(process.coefficients(POINTS)[: 1 + noisy], axis=1)
     pairs = doubled(rates, 10**decades, np.ones((1, 5)), starts, stops)

@@ -92,7 +92,9 @@ def test_a_total_raised_to_the_grid_keeps_the_law():
     assert counts.var() == pytest.approx(2560, rel=0.08)
 
 
-@pytest.mark.parametrize("law", ["(9 - X)^2", "1/(1 + X^2.5)", "2 + sin(time)", "piecewise(1, X < 3, 2)", "1 + 1e-40*X"])
+@pytest.mark.parametrize(
+    "law", ["(9 - X)^2", "1/(1 + X^2.5)", "2 + sin(time)", "piecewise(1, X < 3, 2)", "1 + 1e-40*X"]
+)
 def test_a_law_whose_rounding_has_no_bound_is_not_drafted(law):
     assert plan(read(f"=> X; {law}; X = 0"), [1.0], 1.0, 0, None).method.draft is None
 
