@@ -18,7 +18,8 @@ _S = 7  # the stages, which `_subtract` writes out
 _BACKWARD_ERROR = 1e-13  # of the terms of an equation: more is growth, and not the rounding of a stable elimination
 _VECTOR = 16  # sides that the compiled loop takes in one turn; it takes any others singly
 
-_compiled = numba.njit(error_model="numpy", fastmath={"contract"})
+# Nothing here allocates, and counting the references to each block would take a sixth of the time.
+_compiled = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
 class _Work(NamedTuple):
@@ -120,7 +121,7 @@ def _is_accurate(slopes: Array, matrices: Array, scales: Array, probed: Array) -
     return True
 
 
-@numba.njit(cache=True, nogil=True)
+@numba.njit(cache=True, nogil=True, _nrt=False)
 def _solve_step(plan: Plan, work: _Work, slopes: Array, matrices: Array, given: Array, scales: Array, y: Array) -> bool:
     for turn in range(len(plan.order)):
         pivot = plan.order[turn]
