@@ -26,8 +26,9 @@ from floquet_lna.inference.likelihood import Likelihood, likelihood
 from floquet_lna.inference.planning.information import Information, information
 from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.moments.transient import Transient, transient
+from floquet_lna.noise.asking import lna
 from floquet_lna.noise.comparison import Comparison
-from floquet_lna.noise.linear import LinearNoise, lna
+from floquet_lna.noise.linear import LinearNoise
 from floquet_lna.results import VERSION as __version__
 from floquet_lna.sbml.files.bundled import models
 from floquet_lna.sbml.loading import load

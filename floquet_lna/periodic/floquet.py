@@ -231,17 +231,11 @@ def _with_fast_estimates(orbit: Orbit, values: Array, errors: Array, first: int)
 def _mean_eigenvalues(orbit: Orbit) -> tuple[Array, Array]:
     """∫ Re λ(t) dt over the cycle for each eigenvalue of J, and the distance to any that it may have crossed; [mode].
 
-    Each strongly connected block of J is taken alone, so crossings between blocks do no harm.
+    Each feedback group is taken alone, so crossings between groups do no harm.
     """
-    from scipy.sparse.csgraph import connected_components
-
-    parts = list(chunks(len(orbit.mesh), STAGES * orbit.size**2))
-    coupled = sum((abs(orbit.stage_jacobians(part)) > 0).any(axis=(0, 1)) for part in parts)
-    count, group = connected_components(coupled, connection="strong")
-
-    blocks = [np.flatnonzero(group == label) for label in range(count)]
+    blocks = orbit.feedback_groups
     real_parts = np.empty((len(orbit.mesh), STAGES, orbit.size))
-    for part in parts:
+    for part in chunks(len(orbit.mesh), STAGES * orbit.size**2):
         slopes = orbit.stage_jacobians(part)
         for members in blocks:
             real_parts[part, :, members] = np.sort(np.linalg.eigvals(slopes[..., members[:, None], members]).real)

@@ -10,7 +10,8 @@ from floquet_lna.continuation.diagrams.result import Diagram, cycle_of, tracks_o
 from floquet_lna.continuation.diagrams.tracks import Sample, Track
 from floquet_lna.dynamics.steady import SteadyState
 from floquet_lna.errors import FloquetLNAError, UnsupportedModelError, collected_warnings, warn
-from floquet_lna.noise.linear import LinearNoise, overview_of, requested
+from floquet_lna.noise.asking import requested
+from floquet_lna.noise.linear import LinearNoise, overview_of
 from floquet_lna.support.arrays import Array
 from floquet_lna.support.progress import shown
 from floquet_lna.support.threads import one_thread

@@ -17,9 +17,10 @@ from floquet_lna.attractor.period_slopes import warn_of_past_readers
 from floquet_lna.errors import FloquetLNAError, NoCycleError, collected_warnings, warn
 from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.model.network import Network
+from floquet_lna.noise.asking import requested
 from floquet_lna.noise.driving.request import Request
 from floquet_lna.noise.limits.extrinsic import extrinsic_doubts
-from floquet_lna.noise.linear import LinearNoise, overview_of, requested, theory_of
+from floquet_lna.noise.linear import LinearNoise, overview_of, theory_of
 from floquet_lna.sbml.formulas import Observe
 from floquet_lna.sbml.loading import ModelLike, read
 from floquet_lna.simulation.runs import check_memory

@@ -14,8 +14,9 @@ from floquet_lna.dynamics.steady import SteadyState
 from floquet_lna.errors import FloquetLNAError, UnsupportedModelError, collected_warnings, warn
 from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.model.network import Network
+from floquet_lna.noise.asking import lna, requested
 from floquet_lna.noise.comparison import Comparison
-from floquet_lna.noise.linear import LinearNoise, lna, requested
+from floquet_lna.noise.linear import LinearNoise
 from floquet_lna.results import summary_of
 from floquet_lna.sbml.formulas import Observe
 from floquet_lna.support.activity import narrated

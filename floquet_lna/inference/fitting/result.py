@@ -21,7 +21,8 @@ from floquet_lna.inference.likelihood import Likelihood
 from floquet_lna.inference.problem import Problem
 from floquet_lna.model.fluctuations import Fluctuation
 from floquet_lna.model.network import Network
-from floquet_lna.noise.linear import LinearNoise, lna
+from floquet_lna.noise.asking import lna
+from floquet_lna.noise.linear import LinearNoise
 from floquet_lna.results import Result, labelled, summary_of
 from floquet_lna.sbml.writing.exporting import export
 from floquet_lna.simulation.ensemble import Ensemble, gillespie

@@ -16,7 +16,7 @@ from floquet_lna.dynamics.steady import SteadyState
 from floquet_lna.errors import FloquetLNAError, collected_warnings
 from floquet_lna.inference.problem import SIZE, Problem
 from floquet_lna.model.network import Network
-from floquet_lna.noise.linear import lna
+from floquet_lna.noise.asking import lna
 from floquet_lna.periodic.orbit import Orbit
 from floquet_lna.sbml.formulas import observation
 from floquet_lna.simulation.ensemble import gillespie

@@ -6,7 +6,7 @@ pivoting, which would spoil that. Instead each step is also solved for a probe, 
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numba
 import numpy as np
@@ -19,7 +19,8 @@ _BACKWARD_ERROR = 1e-13  # of the terms of an equation: more is growth, and not 
 _VECTOR = 16  # sides that the compiled loop takes in one turn; it takes any others singly
 
 # Nothing here allocates, and counting the references to each block would take a sixth of the time.
-_compiled = numba.njit(error_model="numpy", fastmath={"contract"}, _nrt=False)
+_UNCOUNTED: dict[str, Any] = {"_nrt": False}
+_compiled = numba.njit(error_model="numpy", fastmath={"contract"}, **_UNCOUNTED)
 
 
 class _Work(NamedTuple):
@@ -121,7 +122,7 @@ def _is_accurate(slopes: Array, matrices: Array, scales: Array, probed: Array) -
     return True
 
 
-@numba.njit(cache=True, nogil=True, _nrt=False)
+@numba.njit(cache=True, nogil=True, **_UNCOUNTED)
 def _solve_step(plan: Plan, work: _Work, slopes: Array, matrices: Array, given: Array, scales: Array, y: Array) -> bool:
     for turn in range(len(plan.order)):
         pivot = plan.order[turn]

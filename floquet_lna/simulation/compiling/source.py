@@ -11,6 +11,7 @@ HEADER = """\
 from math import acos, acosh, asin, asinh, atan, atanh, cos, cosh, exp, inf, log, nan, sin, sinh, tan, tanh
 
 from floquet_lna.simulation.compiling.primitives import *
+from floquet_lna.simulation.compiling.randomness import *
 from floquet_lna.simulation.compiling.singles import *
 """
 

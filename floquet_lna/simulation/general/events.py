@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 
 from floquet_lna.model.events import Actions, rules
-from floquet_lna.simulation.compiling.primitives import helper, rint, uniform
+from floquet_lna.simulation.compiling.primitives import helper, rint
+from floquet_lna.simulation.compiling.randomness import uniform
 from floquet_lna.simulation.general.shapes import CLOCK
 from floquet_lna.simulation.general.work import Work
 from floquet_lna.simulation.general.workspace import evaluate

@@ -9,16 +9,8 @@ from __future__ import annotations
 
 import math
 
-from floquet_lna.simulation.compiling.primitives import (
-    helper,
-    inlined,
-    log_normal,
-    maximum,
-    minimum,
-    positive_uniform,
-    stream,
-    wandered,
-)
+from floquet_lna.simulation.compiling.primitives import helper, inlined, maximum, minimum
+from floquet_lna.simulation.compiling.randomness import log_normal, positive_uniform, stream, wandered
 from floquet_lna.simulation.general.work import Work
 
 # Brownian motion strays by more than so many of its final deviations with a chance below 4 Φ(-8) = 2.5e-15.

@@ -7,17 +7,8 @@ from typing import Any
 
 from numba import uint64
 
-from floquet_lna.simulation.compiling.primitives import (
-    floor,
-    helper,
-    inlined,
-    maximum,
-    minimum,
-    plain_log,
-    positive_uniform,
-    stream,
-    uniform,
-)
+from floquet_lna.simulation.compiling.primitives import floor, helper, inlined, maximum, minimum, plain_log
+from floquet_lna.simulation.compiling.randomness import positive_uniform, stream, uniform
 from floquet_lna.simulation.general.events import settle
 from floquet_lna.simulation.general.factors import draw_factors, start_factors, tick_factors
 from floquet_lna.simulation.general.rate_bounds import open_window

@@ -6,7 +6,8 @@ run may go on in another lane, and the run is the same.
 
 from __future__ import annotations
 
-from floquet_lna.simulation.compiling.primitives import as_float, inlined, stream
+from floquet_lna.simulation.compiling.primitives import as_float, inlined
+from floquet_lna.simulation.compiling.randomness import stream
 from floquet_lna.simulation.lanes.bouts import draft_bout, take_bout
 from floquet_lna.simulation.lanes.layout import (
     COUNTS,

@@ -9,7 +9,8 @@ from __future__ import annotations
 
 import math
 
-from floquet_lna.simulation.compiling.primitives import as_float, call, call_loop, helper, maximum, minimum, stream
+from floquet_lna.simulation.compiling.primitives import as_float, call, call_loop, helper, maximum, minimum
+from floquet_lna.simulation.compiling.randomness import stream
 from floquet_lna.simulation.general.shapes import FIRST_VARIABLE, HIGH, LOW
 from floquet_lna.simulation.lanes.bouts import take_bout
 from floquet_lna.simulation.lanes.layout import (
