@@ -78,7 +78,7 @@ def test_profile_intervals_end_where_the_closed_form_has_fallen_by_the_threshold
 
 def test_a_product_is_not_identifiable_and_spoils_no_other_error(data, found):
     with pytest.warns(fl.FloquetLNAWarning, match="no standard error for k"):
-        loose = fl.fit(MODEL, data, BOUNDS | {"c": (0.1, 10), "unused": (0, 2)}, **QUICK)
+        loose = fl.fit(MODEL, data, BOUNDS | {"c": (0.02, 10), "unused": (0, 2)}, **QUICK)
     assert loose.reasons == {
         "k": "not identifiable: it trades off against c",
         "c": "not identifiable: it trades off against k",
