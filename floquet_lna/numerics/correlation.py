@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -137,9 +138,11 @@ class _Integrand:
     def _lasting(self) -> tuple[Array, Array, Array]:
         """With the monodromy matrix M = M U V, for U [n, r]: A Φ(t, 0) M U, V M U, and (V Φ(T, t) B)ᵀ."""
         modes, amounts = self.process.lasting
-        steps = np.arange(len(self.process.mesh))
-        carried = self._across(np.zeros_like(steps), len(steps) + steps, modes)
-        onward = amounts @ self._across(steps + 1, np.full_like(steps, len(steps)), np.eye(self.process.size))
+        crossings = list(self.process.crossings)
+        steps = np.arange(len(crossings))
+        forwards = accumulate(crossings + crossings[:-1], lambda so_far, step: step @ so_far, initial=modes)
+        carried = np.array(list(forwards)[len(steps) :])
+        onward = np.array(list(accumulate(crossings[:0:-1], np.matmul, initial=amounts))[::-1])
         left = _each_stage(self.arrival, steps, carried)
         return left, amounts @ carried[0], _each_stage(self.departure, steps, transposed(onward))
 

@@ -125,8 +125,9 @@ class PeriodicCovariance:
             propagators, added = self._integrated(np.arange(len(mesh)), mesh.edges[:-1], mesh.edges[1:], noisy=True)
 
         self._propagators = propagators
-        self._chains = [jumps @ propagators]  # entry j holds the products of 2**j steps
-        self.starts = periodic_solution(self._chains[0], jumps @ added @ transposed(jumps), scales[0], neutral)
+        self.crossings = jumps @ propagators  # [step, n, n]: from each step's start to the next one's
+        self._chains = [self.crossings]  # entry j holds the products of 2**j steps
+        self.starts = periodic_solution(self.crossings, jumps @ added @ transposed(jumps), scales[0], neutral)
 
     def _sub_step(self, step: Array, start: Array, stop: Array, noisy: bool) -> tuple[Array, Array]:
         """Φ and Q = ∫ Φ(stop, t) D(t) Φ(stop, t)ᵀ dt, both [interval, n, n], by one Radau step."""
@@ -302,7 +303,7 @@ class PeriodicCovariance:
         """
         identity = np.eye(self.size)
         monodromy = identity
-        for propagator in self._chains[0]:
+        for propagator in self.crossings:
             monodromy = propagator @ monodromy
 
         spreads = np.sqrt(abs(np.diagonal(self.starts[-1])))
