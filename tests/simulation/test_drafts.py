@@ -76,8 +76,9 @@ def test_a_draft_that_ignores_rounding_gives_other_runs(monkeypatch):
     assert not np.array_equal(simulated(monkeypatch, text, [60], drafted=True)[0], expected)
 
 
-def test_a_draft_passes_on_a_rate_that_is_not_finite():
+def test_a_rate_that_can_be_infinite_or_nan_is_left_to_doubles():
     text = NETWORK.format(**USUAL | {"K": 0, "A": 3000, "source": 0}).replace("B = 0", "B = 900")
+    assert plan(read(text), [1.0], 1.0, 0, None).method.draft is None
     with pytest.raises(fl.SimulationError, match="is NaN .* B = 0"):
         fl.gillespie(text, [90], runs=32, seed=1, workers=1)
 
@@ -118,7 +119,7 @@ def test_singles_stay_within_the_bound_up_to_the_largest_count(rate):
                 found[node] = OPERATIONS[node.op](*map(found.get, node.args)) if node.args else kind(node.value)
         return found[rate]
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="raise"):
         bound = roundings([rate], {X, Y})[rate] * ROUNDING * 1.001
         np.testing.assert_allclose(value(np.float32), value(np.float64), rtol=bound, atol=0)
 

@@ -14,7 +14,10 @@ _GRID_BITS = 6
 _WITHIN_DOUBLE = 2 ** (52 - _GRID_BITS) - 1
 _WITHIN_SINGLE = 2 ** (23 - _GRID_BITS) - 1
 _OFF_THE_GRID = 1.00019  # moves round totals away from the cells' edges
-_LEAST_TOTAL = 1e-300  # so that the bound on 0 is not denormal
+
+# So that the bound on 0 is not denormal.
+_LEAST_TOTAL = 1e-300
+_LEAST_SINGLE = 2.0**-126
 
 _WORD = ir.IntType(32)
 
@@ -77,12 +80,12 @@ def on_grid(total: float) -> float:
 @inlined
 def raised_total(total: Any, error: float) -> Any:
     """The most that `on_grid` can make of a total with a relative `error`, before it goes to the top of the cell."""
-    return total * float32(_OFF_THE_GRID * (1 + error))
+    return fma(total, float32(_OFF_THE_GRID * (1 + error)), float32(_LEAST_SINGLE))
 
 
 @inlined
 def room_in_cell(highest: Any, error: float) -> Any:
-    """Negative if that total may lie in the cell below. So it is for 0, infinity and NaN, which each open a cell.
+    """Negative if that total may lie in the cell below. So it is for 0, whose bound opens a cell.
 
     It is at most 2 × error below, in proportion. That spans no more singles than lie between 1 and 1 + 4 × error.
     """

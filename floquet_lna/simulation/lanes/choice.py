@@ -86,7 +86,7 @@ class Choice:
         return self._blended(lines, self.amounts.__getitem__)
 
     def undone(self) -> Stage:
-        """Takes back what `drafted` did with the same pick."""
+        """Takes back what `drafted` did with the same pick. The sums must be finite: the sign of NaN is not known."""
         amounts = self.amounts
         return self._blended(self._compared(_by_comparison), lambda amount: amounts[-amount])
 

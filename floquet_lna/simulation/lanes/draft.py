@@ -50,7 +50,7 @@ _LITERAL = re.compile(r"\b\d+(\.\d+)?e[-+]\d+|\b\d+\.\d+")
 class Draft:
     source: str
     rows: int
-    ceiling: float  # as in `layout`. It is negative if the constants' values are beyond singles
+    ceiling: float  # as in `layout`. It is negative if the constants' values allow no draft
 
 
 def plan_draft(process: Process, outcomes: Sequence[Outcome]) -> Draft | None:

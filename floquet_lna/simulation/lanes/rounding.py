@@ -1,6 +1,6 @@
 """How far single precision can move a rate.
 
-Where nothing is negative, nothing cancels, and relative errors only add up. 0 and infinity are the same in both
+Where nothing is negative, nothing cancels, and relative errors only add up. 0 is the same in both
 precisions, so long as no other value leaves the range of singles.
 """
 
@@ -46,25 +46,39 @@ def _is_exact_test(node: Expr) -> bool:
 
 
 def largest_count(rates: Sequence[Expr], constants: Mapping[Expr, float]) -> float:
-    """A count up to which those bounds hold, given the values of the `constants` that are not literals; or 0."""
+    """A count up to which those bounds hold and every rate is finite; or 0. `constants` gives all but the literals."""
     nodes = list(walk(rates, is_constant))
     values = {node: constants.get(node, node.value) for node in nodes if is_constant(node)}
+    positive = _positive(nodes, values)
     if not all(value >= 0 for value in values.values()):
         return 0.0
-    return next((2.0**octaves for octaves in range(_COUNT_OCTAVES, 0, -1) if _fits(nodes, values, octaves)), 0.0)
+    if not all(node.args[1] in positive for node in nodes if node.op == "div" and node not in values):
+        return 0.0
+
+    octaves = range(_COUNT_OCTAVES, 0, -1)
+    return next((2.0**count for count in octaves if _fits(nodes, values, positive, count)), 0.0)
 
 
-def _fits(nodes: Sequence[Expr], values: Mapping[Expr, float], count_octaves: int) -> bool:
-    """Whether no node can overflow or underflow. `low` and `high` bound log₂ of its values, but for 0 and infinity."""
+def _positive(nodes: Sequence[Expr], values: Mapping[Expr, float]) -> set[Expr]:
+    """The nodes that are above 0 at any counts."""
+    found = {node for node, value in values.items() if value > 0}
+    for node in nodes:
+        known = [arg in found for arg in node.args]
+        if node not in values and (node.op == "add" and any(known) or node.op in ("mul", "div") and all(known)):
+            found.add(node)
+    return found
+
+
+def _fits(nodes: Sequence[Expr], values: Mapping[Expr, float], positive: set[Expr], count_octaves: int) -> bool:
+    """Whether no node can overflow or underflow. `low` and `high` bound log₂ of its values other than 0."""
     low: dict[Expr, float] = {}
     high: dict[Expr, float] = {}
-    nonzero = {node for node, value in values.items() if value}
     for node in nodes:
         if node in values:
             low[node] = high[node] = math.log2(values[node] or 1.0)
         elif node.op == "add":
             least = min(low[arg] for arg in node.args)
-            low[node] = max((low[arg] for arg in node.args if arg in nonzero), default=least)
+            low[node] = max((low[arg] for arg in node.args if arg in positive), default=least)
             high[node] = math.log2(sum(2.0 ** high[arg] for arg in node.args))
         elif node.op == "mul":
             low[node] = sum(low[arg] for arg in node.args)
