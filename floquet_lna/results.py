@@ -14,7 +14,7 @@ from floquet_lna.console import printable
 if TYPE_CHECKING:
     import xarray as xr
 
-VERSION = "0.3.1"
+VERSION = "0.3.2"
 
 
 @singledispatch
